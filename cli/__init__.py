@@ -1,0 +1,1 @@
+"""The command line, and the runner that chains measuring, scoring and drawing over a study."""

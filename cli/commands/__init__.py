@@ -1,0 +1,1 @@
+"""One file a command. Each imports heavy libraries inside its function."""

@@ -1,0 +1,1 @@
+"""Running a study's visits: in order, side by side, or on a cluster."""

@@ -1,0 +1,1 @@
+"""Drawing only: PDF pages and their DICOM wrapper."""

@@ -1,0 +1,1 @@
+"""The parts that every PDF is drawn with."""

@@ -1,0 +1,10 @@
+"""Measure the visual field from fMRI. Research use only.
+
+``__init__.pyi`` lists the public API. Each name is imported when it is first used.
+"""
+
+import lazy_loader
+
+from vfcortex.version import __version__ as __version__
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,132 @@
+"""The layouts that divide the field into sectors, and each sector's shape."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from vfcortex.arrays import Array
+from vfcortex.field import grid
+from vfcortex.field.coordinates import to_cartesian, to_polar
+
+LAYOUTS = ("field", "ring", "wedge", "quadrant", "ring-wedge", "ring-quadrant", "24-2")
+RING_EDGES = (0.5, 2.5, 4.5, 9.5, 15.0, 20.0)
+RINGS = {f"{inner:g}-{outer:g}": (inner, outer) for inner, outer in pairwise(RING_EDGES)}
+# Each spans 90 degrees anticlockwise from this angle.
+WEDGES = {"right": -45.0, "upper": 45.0, "left": 135.0, "lower": 225.0}
+QUADRANTS = {"upper-right": 0.0, "upper-left": 90.0, "lower-left": 180.0, "lower-right": 270.0}
+DEFAULT_RADIUS = 20.0
+
+
+@dataclass(frozen=True)
+class Arc:
+    """The part of an annulus that spans ``span`` degrees anticlockwise from ``start``."""
+
+    inner: float
+    outer: float
+    start: float = 0.0
+    span: float = 360.0
+
+    def contains(self, x: Array, y: Array) -> Array:
+        eccentricity, angle = to_polar(x, y)
+        # The outermost ring keeps its outer edge; every other edge belongs to the next ring out.
+        last = self.outer == RING_EDGES[-1]
+        within = eccentricity <= self.outer if last else eccentricity < self.outer
+        return within & (eccentricity >= self.inner) & ((angle - self.start) % 360 < self.span)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        """Midway across and along the arc; fixation for a whole ring."""
+        radius = 0.0 if self.span == 360 else (self.inner + self.outer) / 2
+        x, y = to_cartesian(np.array(radius), np.array(self.start + self.span / 2))
+        return float(x), float(y)
+
+    def stimulated(self, radius: float) -> bool:
+        """Whether a disc of this radius covers at least half of the arc's width.
+
+        Width, not area: cortex is magnified towards the inner edge. The layouts that span every
+        ring are measured over whatever part of them is stimulated.
+        """
+        if (self.inner, self.outer) == (RING_EDGES[0], RING_EDGES[-1]):
+            return radius > self.inner
+        return radius >= (self.inner + self.outer) / 2
+
+    def touches(self, other: "Arc") -> bool:
+        """Whether the two share an edge."""
+        turn = (other.start - self.start) % 360
+        if (self.inner, self.outer) == (other.inner, other.outer):
+            return self.span < 360 and turn in (self.span, 360 - other.span)
+        return turn == 0 and (self.outer == other.inner or self.inner == other.outer)
+
+
+@dataclass(frozen=True)
+class Square:
+    """The 6 degree square about a 24-2 point."""
+
+    x: float
+    y: float
+
+    def contains(self, x: Array, y: Array) -> Array:
+        half = grid.SPACING / 2
+        dx, dy = x - self.x, y - self.y
+        return (-half <= dx) & (dx < half) & (-half <= dy) & (dy < half)
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return self.x, self.y
+
+    def stimulated(self, radius: float) -> bool:
+        """Whether a disc of this radius covers at least half of the square."""
+        return _covered(abs(self.x), abs(self.y), radius) >= 0.5
+
+    def touches(self, other: "Square") -> bool:
+        """Whether the two share an edge."""
+        return math.dist(self.centre, other.centre) == grid.SPACING
+
+
+@cache
+def _covered(x: float, y: float, radius: float) -> float:
+    steps = (np.arange(60) + 0.5) / 60 * grid.SPACING - grid.SPACING / 2
+    return float(np.mean(np.hypot(x + steps[:, None], y + steps) <= radius))
+
+
+def sector_names(layout: str, eye: str = "OU") -> list[str]:
+    """A layout's sectors, in the order in which tables list them."""
+    if layout == "24-2":
+        return [grid.point_name(x, y) for x, y in grid.points(eye)]
+    return list(_arcs(layout))
+
+
+def shape(layout: str, sector: str) -> Arc | Square:
+    """A sector's shape. Raises `KeyError` if the layout has no such sector."""
+    if layout != "24-2":
+        return _arcs(layout)[sector]
+    try:
+        return Square(*grid.point_position(sector))
+    except ValueError:
+        raise KeyError(sector) from None
+
+
+def adjacency(layout: str, sectors: list[str]) -> Array:
+    """Which of a layout's sectors share an edge, as a square array of booleans."""
+    shapes = [shape(layout, sector) for sector in sectors]
+    return np.array([[a.touches(b) for b in shapes] for a in shapes], bool)  # type: ignore[arg-type]
+
+
+@cache
+def _arcs(layout: str) -> dict[str, Arc]:
+    whole = RING_EDGES[0], RING_EDGES[-1]
+    if layout == "field":
+        return {"all": Arc(*whole)}
+    if layout == "ring":
+        return {name: Arc(*edges) for name, edges in RINGS.items()}
+    starts = {"wedge": WEDGES, "quadrant": QUADRANTS}[layout.removeprefix("ring-")]
+    if not layout.startswith("ring-"):
+        return {name: Arc(*whole, start, 90.0) for name, start in starts.items()}
+    return {
+        f"{ring}/{name}": Arc(*edges, start, 90.0)
+        for ring, edges in RINGS.items()
+        for name, start in starts.items()
+    }

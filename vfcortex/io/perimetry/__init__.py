@@ -1,0 +1,1 @@
+"""Perimetry exams."""

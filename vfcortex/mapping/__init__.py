@@ -1,0 +1,1 @@
+"""Where in the visual field each vertex looks."""

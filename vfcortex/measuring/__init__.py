@@ -1,0 +1,1 @@
+"""The steps that turn one visit's files into a sector table."""

@@ -1,0 +1,1 @@
+"""The population response to contrast and motion (Birman & Gardner 2018)."""

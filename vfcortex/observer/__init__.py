@@ -1,0 +1,1 @@
+"""A computational observer with eye movements (Cottaris et al. 2020)."""

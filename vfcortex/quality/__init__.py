@@ -1,0 +1,1 @@
+"""Motion, signal and fixation."""

@@ -1,0 +1,1 @@
+"""Stimulus sequences and their frames."""

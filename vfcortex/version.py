@@ -1,0 +1,3 @@
+"""The version, in a file that imports nothing."""
+
+__version__ = "1.0.0"

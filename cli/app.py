@@ -11,7 +11,21 @@ from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.feedback import showing_progress
 from vfcortex.version import __version__
 
-COMMANDS = ["demo", "assess", "atlas", "fit", "sectors", "norms", "perimetry", "progress", "trial", "gaze", "observer", "protocol", "simulate"]
+COMMANDS = [
+    "demo",
+    "assess",
+    "atlas",
+    "fit",
+    "sectors",
+    "norms",
+    "perimetry",
+    "progress",
+    "trial",
+    "gaze",
+    "observer",
+    "protocol",
+    "simulate",
+]
 # These take several values after one flag, as BIDS Apps do.
 _LIST_FLAGS = ("--participant-label", "--session-label", "--task", "--perimetry", "--exclude")
 

@@ -1,0 +1,65 @@
+"""Content that runs down a page, and on to the next."""
+
+from vfcortex.reports.kit import text as type_
+from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import INK, Colour
+from vfcortex.reports.kit.table import Table
+
+_GAP = 8.0
+
+
+class Flow:
+    """Starts a page, and further pages under the same title as they are needed.
+
+    Attributes
+    ----------
+    page
+        The page being filled.
+    free
+        What is left of it.
+    """
+
+    def __init__(self, document: Document, title: str, subtitle: str = "") -> None:
+        self.document, self._title, self._subtitle = document, title, subtitle
+        self.page = document.page(title, subtitle)
+        self.free = self.page.body
+
+    def need(self, height: float) -> None:
+        """Go to a new page unless this much is left."""
+        if height > self.free.height + 0.01 and self.free != self.page.body:
+            self.page = self.document.page(f"{self._title}, continued", self._subtitle)
+            self.free = self.page.body
+
+    def take(self, height: float, *, gap: float = _GAP) -> tuple[Page, Box]:
+        """Reserve a full-width box for a figure."""
+        self.need(height)
+        box, self.free = self.free.cut_top(height, gap)
+        return self.page, box
+
+    def heading(self, text: str, *, keep: float = 50) -> None:
+        """A heading, kept on one page with the next ``keep`` points."""
+        self.need(22 + keep)
+        page, box = self.take(14 if self.free == self.page.body else 19, gap=3)
+        page.text(box, text, size=9.5, bold=True, valign="bottom")
+
+    def paragraph(
+        self, text: object, *, size: float = 8, bold: bool = False, colour: Colour = INK
+    ) -> None:
+        """Text of any length."""
+        for line in type_.wrap(type_.printable(text), self.free.width, size, bold):
+            page, box = self.take(size * type_.LEADING, gap=0)
+            page.text(box, line, size=size, bold=bold, colour=colour)
+        self.free = self.free.cut_top(_GAP * 0.75)[1]
+
+    def table(self, table: Table) -> None:
+        """A table of any length. Its header is repeated on each page."""
+        self.need(min(table.height(self.free.width), 60))
+        row = 0
+        while True:
+            row, used = table.draw_from(self.page, self.free, row)
+            self.free = self.free.cut_top(used, _GAP)[1]
+            if row == len(table.rows):
+                return
+            self.need(self.page.body.height)

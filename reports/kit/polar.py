@@ -1,0 +1,116 @@
+"""Maps of rings, wedges and quadrants, as the patient sees the field.
+
+Rings are drawn equally wide, much as the cortex magnifies them, over a ruler in degrees.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.field import sectors
+from vfcortex.reports.kit.field import SIDES
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page, Point
+from vfcortex.reports.kit.palette import BLACK, MUTED, RULE, WHITE, grey, ink_on
+from vfcortex.reports.kit.symbols import Mark, draw_mark, draw_probability
+
+_HOLE = 0.1
+_RULER = 11.0
+
+
+def polar_map(
+    page: Page,
+    box: Box,
+    eye: str,
+    layout: str,
+    *,
+    levels: Any = None,
+    fills: Any = None,
+    labels: Any = None,
+    p: Any = None,
+    marks: Mapping[str, Mark] | None = None,
+    radius: float | None = None,
+    title: str = "",
+) -> None:
+    """Draw any layout but 24-2. Each input is a dict or Series by sector name.
+
+    Parameters
+    ----------
+    levels, fills
+        The shade, from 0 (black, lost) to 1; or else a colour.
+    labels, p
+        Text to print in each sector; or else a probability, printed as its symbol.
+    marks
+        Sectors with no ordinary value. One that is given nothing at all is drawn as not mapped,
+        or as not stimulated if it lies beyond ``radius`` degrees.
+    """
+    if title:
+        head, box = box.cut_top(14)
+        x, y = head.centre
+        page.label(x, y - 2, title, size=7.5, bold=True, align="centre", width=head.width)
+    reach = min(box.width - 18, box.height - _RULER) / 2
+    centre = box.centre[0], box.y + reach
+    shades = {name: grey(level) for name, level in _given(levels).items()} | _given(fills)
+    labels, p, marks = _given(labels), _given(p), marks or {}
+    side = min(reach * (1 - _HOLE) / 5, 16)
+    for name in sectors.sector_names(layout):
+        arc = sectors.shape(layout, name)
+        assert isinstance(arc, sectors.Arc)
+        radii = _radius(arc.inner, reach), _radius(arc.outer, reach)
+        outline = centre, radii, arc.start, arc.span
+        mark = marks.get(name)
+        if mark is None and not (name in shades or name in labels or name in p):
+            beyond = radius is not None and not arc.stimulated(radius)
+            mark = Mark.NOT_STIMULATED if beyond else Mark.NOT_MAPPED
+        fill = WHITE if mark else shades.get(name, WHITE)
+        if mark is Mark.FLOOR and (levels is not None or fills is not None):
+            fill = BLACK
+        page.sector(*outline, fill=fill, stroke=RULE, width=0.5)
+        middle = _middle(centre, sum(radii) / 2, arc.start + min(arc.span, 180) / 2)
+        if mark is Mark.NOT_STIMULATED:
+            with page.clipped_to_sector(*outline):
+                page.hatch(Box.around(*centre, 2 * radii[1]), colour=RULE)
+        elif mark is Mark.FLOOR and p.get(name, 1) < 0.05 and fill == WHITE:
+            draw_probability(page, Box.around(*middle, side), p[name])
+        elif mark:
+            draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
+        elif name in labels:
+            size, ink = min(side * 0.5, 7.5), ink_on(fill)
+            room = (radii[1] - radii[0]) * 1.3
+            page.label(*middle, labels[name], size=size, colour=ink, align="centre", width=room)
+        elif name in p:
+            draw_probability(page, Box.around(*middle, side), p[name])
+    for sign, letter in zip((-1, 1), SIDES[eye], strict=True):
+        x = centre[0] + sign * (reach + 5)
+        page.label(x, centre[1], letter, size=6.5, bold=True, colour=MUTED, align="centre")
+    _ruler(page, centre, reach)
+
+
+def _given(values: Any) -> dict[str, Any]:
+    pairs = {} if values is None else dict(values)
+    return {name: v for name, v in pairs.items() if isinstance(v, tuple) or not pd.isna(v)}
+
+
+def _radius(eccentricity: float, reach: float) -> float:
+    steps = np.linspace(_HOLE, 1, len(sectors.RING_EDGES))
+    return reach * float(np.interp(eccentricity, sectors.RING_EDGES, steps))
+
+
+def _middle(centre: Point, radius: float, angle: float) -> Point:
+    turn = math.radians(angle)
+    return centre[0] + radius * math.cos(turn), centre[1] - radius * math.sin(turn)
+
+
+def _ruler(page: Page, centre: Point, reach: float) -> None:
+    y = centre[1] + reach + 3
+    ends = [centre[0] + _radius(edge, reach) for edge in sectors.RING_EDGES]
+    page.line([(ends[0], y), (ends[-1], y)], colour=MUTED, width=0.4)
+    roomy = ends[1] - ends[0] >= 9.5
+    for index, (x, edge) in enumerate(zip(ends, sectors.RING_EDGES, strict=True)):
+        page.line([(x, y - 1.5), (x, y)], colour=MUTED, width=0.4)
+        if roomy or index % 2:
+            name = f"{edge:g}" + "°" * (x == ends[-1])
+            page.label(x, y + 4.5, name, size=5, colour=MUTED, align="centre")

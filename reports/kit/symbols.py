@@ -1,0 +1,131 @@
+"""What a map prints in place of a value, its probability symbols, and their keys."""
+
+from collections.abc import Iterable, Sequence
+from enum import Enum
+
+import pandas as pd
+
+from vfcortex.reports.kit import text
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, WHITE, Colour, grey, ink_on
+
+LEVELS = (0.05, 0.02, 0.01, 0.005)
+_DROPOUT = 0.5
+
+
+class Mark(Enum):
+    """Why a place has no ordinary value."""
+
+    FLOOR = "< floor: no response above noise"
+    NOT_STIMULATED = "not stimulated"
+    NOT_MAPPED = "not mapped, or no value"
+    NO_SIGNAL = "no MR signal"
+
+
+def marks_of(rows: pd.DataFrame) -> dict[str, Mark]:
+    """The marks, by sector, that rows of a sector table call for."""
+    if "status" not in rows:
+        return {}
+    names = {"floor": Mark.FLOOR, "not-stimulated": Mark.NOT_STIMULATED}
+    dropout = rows["dropout"].astype(float) if "dropout" in rows else [0.0] * len(rows)
+    marks = {}
+    for sector, status, lost in zip(rows["sector"], rows["status"].map(str), dropout, strict=True):
+        if status in names:
+            marks[sector] = names[status]
+        elif status == "not-mapped":
+            marks[sector] = Mark.NO_SIGNAL if lost > _DROPOUT else Mark.NOT_MAPPED
+    return marks
+
+
+def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:
+    """Draw a mark in a square cell whose background is ``on``."""
+    (x, y), side = cell.centre, cell.width
+    if mark is Mark.NOT_STIMULATED:
+        page.hatch(cell, colour=RULE)
+    elif mark is Mark.FLOOR:
+        ink = ink_on(on)
+        if side < 14:
+            page.label(x, y, "<", size=side * 0.6, colour=ink, align="centre")
+        else:
+            size = min(side * 0.33, 6.5)
+            page.label(x, y - size * 0.55, "<", size=size * 1.1, colour=ink, align="centre")
+            page.label(x, y + size * 0.5, "floor", size=size, colour=ink, align="centre")
+    else:
+        frame = Box.around(x, y, min(side * 0.72, 12))
+        page.rect(frame, fill=WHITE, stroke=BLUE, width=0.6)
+        if mark is Mark.NOT_MAPPED:
+            page.label(x, y, "?", size=frame.width * 0.8, bold=True, colour=BLUE, align="centre")
+        else:
+            page.line([(frame.x, frame.y), (frame.right, frame.bottom)], colour=BLUE, width=0.8)
+            page.line([(frame.x, frame.bottom), (frame.right, frame.y)], colour=BLUE, width=0.8)
+
+
+def draw_probability(page: Page, cell: Box, p: float) -> None:
+    """A perimeter's symbol: a dot if p is 5% or more, and darker squares as it falls."""
+    level = sum(p < limit for limit in LEVELS)
+    square = Box.around(*cell.centre, min(cell.width * 0.66, 15))
+    if level == 0:
+        page.rect(Box.around(*cell.centre, max(square.width * 0.12, 1.1)), fill=BLACK)
+    elif level == 4:
+        page.rect(square, fill=BLACK)
+    elif level == 3:
+        page.rect(square, fill=BLACK)
+        page.rect(*_dots(square, 3, 0.5), fill=WHITE)
+    else:
+        page.rect(*_dots(square, level + 1, 0.36 if level == 1 else 0.6), fill=BLACK)
+
+
+def _dots(square: Box, count: int, share: float) -> list[Box]:
+    return [Box.around(*cell.centre, cell.width * share) for cell in square.grid(count, count)]
+
+
+def draw_blind_spot(page: Page, x: float, y: float, size: float) -> None:
+    """A perimeter's small triangle, left open so that it cannot be taken for a defect."""
+    page.marker(x, y, "triangle", size=size, colour=INK, hollow=True)
+
+
+def field_key(
+    page: Page,
+    box: Box,
+    *,
+    probabilities: bool = True,
+    marks: Iterable[Mark] = Mark,
+    blind_spot: bool = True,
+    radius: float | None = None,
+) -> float:
+    """The key to the maps' symbols, in rows 13 points high. Returns the height used."""
+    entries: list[tuple[str, object]] = []
+    if probabilities:
+        entries += [("p ≥ 5%", 1.0), *((f"p < {100 * p:g}%", p * 0.99) for p in LEVELS)]
+    wanted = set(marks)
+    entries += [(mark.value, mark) for mark in Mark if mark in wanted]
+    entries += [("blind spot", "spot")] * blind_spot
+    entries += [(f"edge of stimulus, {radius:g}°", "edge")] if radius else []
+    x, y = box.x, box.y + 6.5
+    for name, symbol in entries:
+        if x > box.x and x + 14 + text.width(name, 6.5) > box.right:
+            x, y = box.x, y + 13
+        cell = Box(x, y - 5.5, 11, 11)
+        if isinstance(symbol, Mark):
+            draw_mark(page, cell, symbol)
+        elif isinstance(symbol, float):
+            draw_probability(page, cell, symbol)
+        elif symbol == "spot":
+            draw_blind_spot(page, *cell.centre, 5)
+        else:
+            page.circle(*cell.centre, 4.5, stroke=BLUE, width=0.7, dash=(2, 1.2))
+        x += 24 + page.label(x + 14, y, name, size=6.5, width=box.width - 14)
+    return y + 6.5 - box.y
+
+
+def grey_key(page: Page, box: Box, labels: Sequence[str], caption: str = "") -> None:
+    """A strip of the grey scale with evenly spaced labels, darkest first; 26 points high."""
+    strip = Box(box.x, box.y, box.width, 7)
+    for index, (cell, name) in enumerate(zip(strip.columns(len(labels)), labels, strict=True)):
+        page.rect(cell, fill=grey(index / (len(labels) - 1)))
+        page.label(cell.centre[0], box.y + 12.5, name, size=6, align="centre", width=cell.width)
+    page.rect(strip, stroke=MUTED, width=0.3)
+    page.label(
+        box.centre[0], box.y + 21.5, caption, size=6, colour=MUTED, align="centre", width=box.width
+    )

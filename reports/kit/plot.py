@@ -1,5 +1,6 @@
 """Axes, what is plotted on them, and legends."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -185,5 +186,5 @@ def _marker(page: Page, x: float, y: float, style: Style) -> None:
 
 def _runs(rows: Array) -> list[list[Any]]:
     """Stretches of consecutive rows that have no missing value."""
-    pairs = zip(np.isfinite(rows).all(axis=1), rows.tolist(), strict=True)
+    pairs = ((all(map(math.isfinite, row)), row) for row in rows.tolist())
     return [[row for _, row in run] for whole, run in groupby(pairs, lambda p: p[0]) if whole]

@@ -1,0 +1,138 @@
+"""The model observer against Cottaris et al. (2020), and the loss predicted from gaze.
+
+Where the paper says "about" or "near", a figure passes within 25% of its range, and is marked if
+it is not inside that range. Exits 1 on a miss.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from vfcortex.observer import csf, drift, photocurrent
+from vfcortex.observer.pooling import pool
+from vfcortex.observer.smear import gaze_loss
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+import eye_movements as eyes
+
+FREQUENCIES = [4, 8, 16, 32]
+ISETBIO = [1397, 542, 158, 35]
+HUMAN = {8: 28, 16: 8.1}
+ABOUT = 1.25
+
+
+def span(values: ArrayLike) -> str:
+    low, high = f"{np.min(values):.3g}", f"{np.max(values):.3g}"
+    return low if low == high else f"{low} to {high}"
+
+
+def check(name: str, values: ArrayLike, low: float, high: float, slack: float = 1.0) -> bool:
+    least, most = float(np.min(values)), float(np.max(values))
+    met = low / slack <= least and most <= high * slack
+    verdict = "ok" if low <= least and most <= high else "near, but outside" if met else "MISS"
+    print(f"{name:<62}{span(values):>18}   target {span([low, high]):<14}{verdict}")
+    return met
+
+
+def curves(cones: str) -> pd.DataFrame:
+    table = csf.contrast_sensitivity(FREQUENCIES, cones=cones)
+    return table.pivot(index="spatial_frequency", columns="stage", values="sensitivity")
+
+
+def stages() -> list[bool]:
+    found, foveal = curves("peripheral"), curves("foveal")
+    dark = photocurrent.current(photocurrent.CASCADES["peripheral"].steady_state(0))
+    moving = found["energy"] / found["drift"]
+    met = [
+        check("Dark current (pA)", dark, 85.5, 86.5),
+        check(
+            "Mean drift speed (arcmin/s)",
+            drift.mean_speed(drift.drift_paths(256, 2000)),
+            60,
+            60,
+            ABOUT,
+        ),
+        check("Ideal observer / ISETBio's, 4 to 32 cpd", found["ideal"] / ISETBIO, 0.5, 2),
+        check("Learnt template / ideal", found["template"] / found["ideal"], 0.8, 0.9),
+        check("Cost of photocurrent", found["template"] / found["photocurrent"], 2, 2.5, ABOUT),
+        check(
+            "Cost of energy, on photocurrent",
+            found["photocurrent"] / found["energy"],
+            2.5,
+            3,
+            ABOUT,
+        ),
+        check("Cost of drift after photocurrent, 4 to 32 cpd", moving, 1, 2.5, ABOUT),
+    ]
+    print(
+        "Last stage / human observers, 8 and 16 cpd:",
+        span([found["drift"][f] / s for f, s in HUMAN.items()]),
+    )
+    print(
+        "With foveal cones, cost of photocurrent:",
+        span(foveal["template"] / foveal["photocurrent"]),
+    )
+    print("With foveal cones, cost of energy:", span(foveal["photocurrent"] / foveal["energy"]))
+    return met
+
+
+def drift_on_excitations() -> list[bool]:
+    """The paper's Figure 3, with a 3 mm pupil."""
+    paths = drift.drift_paths(1024, csf.PATH_STEPS)
+    cost, linear, energy = [], [], []
+    for frequency in (12, 16, 24, 32):
+        templates = pool(frequency, 3, 34)
+        still, moving = csf.excitations(templates, csf.STILL), csf.excitations(templates, paths)
+        cost.append(still.linear() / still.energy())
+        linear.append(moving.linear() / still.linear())
+        energy.append(moving.energy() / still.energy())
+    return [
+        check("Cost of energy, on excitations", cost, 2.5, 3, ABOUT),
+        check("Kept under drift, 12 to 32 cpd: linear template", linear, 0, 0.5),
+        check("Kept under drift, 12 to 32 cpd: energy observer", energy, 0.75, 1),
+    ]
+
+
+def loss(gaze: pd.DataFrame) -> pd.Series:
+    return gaze_loss(gaze, [0.3, 3])["predicted_loss_db"]
+
+
+def recordings() -> list[bool]:
+    # Uniform over a disc of this radius, gaze has a 95% BCEA of 134 deg².
+    movements = {"saccades": eyes.saccades(5.33), "nystagmus": eyes.nystagmus()}
+    met = []
+    for name, path in movements.items():
+        low, high = loss(eyes.track(path))
+        print(f"Loss from {name}: {low:.2f} dB at 0.3 cpd, {high:.2f} dB at 3 cpd")
+        met.append(check(f"Loss at 3 cpd / loss at 0.3 cpd, {name}", high / low, 1, np.inf))
+    for name, path in ({"still": eyes.still()} | movements).items():
+        clean = loss(eyes.track(path))
+        errors = [
+            loss(eyes.track(path, rate=rate, noise=0.1, blinks=15)) - clean
+            for rate in (30, 60, 250, 1000)
+        ]
+        met.append(
+            check(f"Error (dB) with 0.1° noise, blinks, 30-1000 Hz: {name}", errors, -0.5, 0.5)
+        )
+    return met
+
+
+def speed() -> list[bool]:
+    runs = [eyes.track(eyes.saccades(2), noise=0.1, blinks=15)] * 24
+    start = time.process_time()
+    csf.contrast_sensitivity()
+    middle = time.process_time()
+    gaze_loss(runs, [0.3, 3])
+    end = time.process_time()
+    return [
+        check("A whole CSF, 11 frequencies (CPU s)", middle - start, 0, 30),
+        check("Loss from 24 minutes of gaze at 1000 Hz (CPU s)", end - middle, 0, 1),
+    ]
+
+
+if __name__ == "__main__":
+    sys.exit(0 if all(stages() + drift_on_excitations() + recordings() + speed()) else 1)

@@ -63,6 +63,8 @@ def order_visits(sectors: pd.DataFrame) -> pd.DataFrame:
     rows = sectors.reindex(columns=[*VISIT, "date"]).drop_duplicates()
     rows["date"] = parse_dates(rows["date"])
     visits = rows.groupby(VISIT, dropna=False, sort=False, as_index=False)["date"].min()
+    # Grouping turns a column with no labels at all into numbers, which would not merge back.
+    visits = visits.astype(rows.dtypes[VISIT].to_dict())
     keys = [
         (natural_key(person)[2], person, natural_key(session))
         for person, session in zip(visits["participant_id"], visits["session_id"], strict=True)

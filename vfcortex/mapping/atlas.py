@@ -1,0 +1,122 @@
+"""The calibrated atlas of a FreeSurfer subject."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.arrays import StrPath
+from vfcortex.errors import InputError
+from vfcortex.field.coordinates import to_cartesian, to_polar
+from vfcortex.field.schema import AREAS
+from vfcortex.io.sidecar import describe
+from vfcortex.io.surfaces import (
+    HEMISPHERES,
+    Hemisphere,
+    check_sides,
+    read_hemisphere,
+    surface_files,
+    write_overlay,
+)
+from vfcortex.io.tsv import write_table
+from vfcortex.mapping.calibration import calibrate, scale_for
+from vfcortex.mapping.template import flatten, resample_template
+
+_MIN_V1_VERTICES = 20
+_DEGREES = ("x", "y", "eccentricity", "polar_angle", "template_eccentricity")
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Where each vertex of V1, V2 and V3 looks.
+
+    Attributes
+    ----------
+    vertices
+        ``hemi vertex area x y eccentricity polar_angle area_mm2``, and more; left hemisphere first.
+    calibration
+        ``hemi v1_area_mm2 scale``.
+    """
+
+    subject: Path
+    hemispheres: Mapping[str, Hemisphere]
+    vertices: pd.DataFrame
+    calibration: pd.DataFrame
+
+    def save(self, folder: StrPath) -> Path:
+        """Write ``atlas.tsv``, ``calibration.tsv``, and overlays that Freeview opens."""
+        folder = Path(folder)
+        for hemi, rows in self.vertices.groupby("hemi"):
+            maps = {name: rows[name] for name in ("x", "y", "eccentricity", "polar_angle")}
+            maps["area"] = rows["area"].map(AREAS.index) + 1
+            for name, values in maps.items():
+                write_overlay(
+                    folder / f"{hemi}.{name}.mgz",
+                    rows["vertex"].to_numpy(),
+                    values.to_numpy(float),
+                    self.hemispheres[hemi].n_vertices,
+                )
+        sidecar = describe(
+            "atlas",
+            units=dict.fromkeys(_DEGREES, "degrees") | {"area_mm2": "mm^2", "scale": "mm"},
+            settings={
+                "Template": "Benson 2014, version 4.0",
+                "Calibration": "Horton-Hoyt from V1's area; V2 and V3 take V1's monotone map",
+            },
+            inputs=[path for hemi in HEMISPHERES for path in surface_files(self.subject, hemi)],
+        )
+        write_table(folder / "calibration.tsv", self.calibration, sidecar)
+        return write_table(folder / "atlas.tsv", self.vertices, sidecar)
+
+
+def map_hemisphere(hemisphere: Hemisphere) -> pd.DataFrame:
+    """The atlas's rows for one hemisphere; none if the mesh has too little of V1."""
+    rows = resample_template(hemisphere.name, hemisphere.sphere)
+    vertex, in_v1 = rows["vertex"].to_numpy(), (rows["area"] == "V1").to_numpy()
+    if in_v1.sum() < _MIN_V1_VERTICES:
+        return rows.iloc[:0]
+    template, angle = to_polar(rows["x"].to_numpy(), rows["y"].to_numpy())
+    areas = hemisphere.vertex_areas()[vertex]
+    eccentricity = calibrate(template, areas, in_v1)
+    x, y = to_cartesian(eccentricity, angle)
+    flat_x, flat_y = flatten(hemisphere.name, hemisphere.sphere[vertex])
+    rows.insert(0, "hemi", hemisphere.name)
+    return rows.assign(
+        x=x,
+        y=y,
+        eccentricity=eccentricity,
+        polar_angle=angle,
+        area_mm2=areas,
+        template_eccentricity=template,
+        flat_x=flat_x,
+        flat_y=flat_y,
+    )
+
+
+def map_atlas(subject: StrPath) -> Atlas:
+    """Resample the Benson template to a subject, and calibrate it to the area of their V1.
+
+    Parameters
+    ----------
+    subject
+        A FreeSurfer subject's folder, with ``surf/?h.white``, ``?h.pial`` and ``?h.sphere.reg``.
+    """
+    hemispheres = {hemi: read_hemisphere(subject, hemi) for hemi in HEMISPHERES}
+    check_sides(subject, *hemispheres.values())
+    parts, scales = [], []
+    for hemi, hemisphere in hemispheres.items():
+        rows = map_hemisphere(hemisphere)
+        area = 0.0 if rows.empty else float(np.sum(rows["area_mm2"][rows["area"] == "V1"]))
+        if area <= 0:
+            raise InputError(
+                surface_files(subject, hemi)[2],
+                f"has fewer than {_MIN_V1_VERTICES} vertices in V1, or they have no area",
+                "Give the subject's full surfaces, registered to fsaverage",
+            )
+        parts.append(rows)
+        scales.append({"hemi": hemi, "v1_area_mm2": area, "scale": scale_for(area)})
+    return Atlas(
+        Path(subject), hemispheres, pd.concat(parts, ignore_index=True), pd.DataFrame(scales)
+    )

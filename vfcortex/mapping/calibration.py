@@ -1,0 +1,37 @@
+"""Eccentricity from cortical area, by the magnification of Horton & Hoyt (1991).
+
+Magnification is ``scale / (r + 0.75)`` mm a degree, so the area of one hemisphere's V1 within
+``r`` degrees is ``π scale² (ln((r + 0.75) / 0.75) - r / (r + 0.75))``.
+"""
+
+import numpy as np
+
+from vfcortex.arrays import Array
+
+OFFSET = 0.75
+MAX_ECCENTRICITY = 90.0
+
+
+def area_within(eccentricity: Array | float, scale: float) -> Array:
+    """V1's area within an eccentricity, in mm²."""
+    r = np.asarray(eccentricity)
+    return np.asarray(np.pi * scale**2 * (np.log1p(r / OFFSET) - r / (r + OFFSET)))
+
+
+def scale_for(v1_area: float) -> float:
+    """The scale, in mm, that fits the whole field into this area."""
+    return float(np.sqrt(v1_area / area_within(MAX_ECCENTRICITY, 1.0)))
+
+
+def calibrate(eccentricity: Array, area_mm2: Array, in_v1: Array) -> Array:
+    """New eccentricities for one hemisphere, in the template's order but at V1's own spacing.
+
+    V1 defines a monotone map from old to new, which is applied to every other vertex too.
+    """
+    order = np.flatnonzero(in_v1)[np.argsort(eccentricity[in_v1], kind="stable")]
+    areas = area_mm2[order]
+    radii = np.geomspace(OFFSET, MAX_ECCENTRICITY + OFFSET, 20_000) - OFFSET
+    new = np.interp(np.cumsum(areas) - areas / 2, area_within(radii, scale_for(areas.sum())), radii)
+    calibrated = np.interp(eccentricity, eccentricity[order], new)
+    calibrated[order] = new
+    return np.asarray(calibrated)

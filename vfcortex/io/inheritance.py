@@ -21,29 +21,28 @@ def entities(path: StrPath) -> dict[str, str]:
 
 def inherited_sidecar(path: StrPath) -> dict[str, Any]:
     """The fields of every JSON sidecar that applies to a file; the nearest has the last word."""
-    path = Path(path).absolute()
-    own, stem = entities(path), _stem(path)
-    suffix = stem.rpartition("_")[2]
-    folders = []
-    for folder in path.parents[: _DEEPEST if "sub" in own else 1]:
-        folders.append(folder)
-        if (folder / "dataset_description.json").exists() or folder.name == "":
-            break
     fields: dict[str, Any] = {}
-    for folder in reversed(folders):
-        applying = [
-            file
-            for file in sorted(folder.glob("*.json"))
-            if file.stem == stem
-            or (
-                re.fullmatch(rf"(?:[a-z]+-[^_]+_)*{re.escape(suffix)}", file.stem)
-                and entities(file).items() <= own.items()
-            )
-        ]
-        for file in sorted(applying, key=lambda file: len(file.stem.split("_"))):
-            fields |= read_json(file)
+    for file in sidecar_files(path):
+        fields |= read_json(file)
     return fields
 
 
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
+def sidecar_files(path: StrPath) -> list[Path]:
+    """The JSON sidecars that apply to a file, the most general first."""
+    path = Path(path).absolute()
+    own, stem = entities(path), Path(path.name.removesuffix(".gz")).stem
+    suffix = stem.rpartition("_")[2]
+    general = re.compile(rf"(?:[a-z]+-[^_]+_)*{re.escape(suffix)}")
+    found: list[Path] = []
+    for folder in path.parents[: _DEEPEST if "sub" in own else 1]:
+        applying = [
+            file
+            for file in folder.glob("*.json")
+            if file.stem == stem
+            or (general.fullmatch(file.stem) and entities(file).items() <= own.items())
+        ]
+        found[:0] = sorted(applying, key=lambda file: (file.stem.count("_"), file.name))
+        # Only a subject's, a session's and a data type's folders have a parent in the study.
+        if not any(part.name.startswith("sub-") for part in (folder, *folder.parents[:2])):
+            break
+    return found

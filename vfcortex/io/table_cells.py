@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
+from vfcortex.errors import InputError
 from vfcortex.io.tsv import unguard
 
 DateOrder = Literal["day-first", "month-first"]
@@ -60,6 +61,14 @@ def parse_eye(text: str) -> str:
         if word in words:
             return eye
     raise ValueError(f"{text!r} is not an eye (OD or right, OS or left, OU or both)")
+
+
+def eye_option(text: str) -> str:
+    """As `parse_eye`, for an eye given as an option. Raises `InputError`."""
+    try:
+        return parse_eye(text)
+    except ValueError as error:
+        raise InputError("eye", str(error), "Give OD or OS") from None
 
 
 def parse_flag(text: str) -> bool:

@@ -75,9 +75,8 @@ def split_cells(
     A column in ``numeric`` comes back as floats if every cell is a plain number or empty. The
     rest hold text, with NaN for an empty cell. There may be more columns than headings.
     """
-    lines = text.split("\n")[header.line + 1 :]
+    heading, *lines = text.split("\n")[header.line :]
     # Joined files repeat their header.
-    heading = text.split("\n", header.line + 1)[header.line] if header.line >= 0 else None
     kept = [
         index
         for index, line in enumerate(lines)

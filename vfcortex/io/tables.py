@@ -43,16 +43,16 @@ class Table:
         The rows, indexed by their line in the file.
     units
         For each column whose heading or cells name a unit, that unit's size in ours.
+    unit_names
+        The unit that each heading names, or empty text.
     decimal_marks
         The decimal marks that the file's numbers use.
-    title
-        The lines above the header.
     """
 
     frame: pd.DataFrame
     units: Mapping[str, float]
+    unit_names: Mapping[str, str]
     decimal_marks: set[str]
-    title: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,8 +124,8 @@ def load_table(
     if sheet.guessed_encoding:
         _warn_of_guess(path, sheet, [raw[place] for place in wanted if place not in numeric])
     frame = pd.DataFrame(data, index=pd.Index(lines[used], name="line"))
-    title = "\n".join(sheet.text.split("\n", header.line)[: header.line])
-    return Table(frame, units, marks, title)
+    names = {c.name: heading_unit(header.cells[place], c) for place, c in wanted.items()}
+    return Table(frame, units, names, marks)
 
 
 def _choose_sheet(

@@ -14,9 +14,9 @@ from vfcortex.field import grid
 from vfcortex.field.sectors import Square
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
-from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, WHITE, grey
+from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, WHITE, grey
 from vfcortex.reports.kit.symbols import Mark, draw_blind_spot, draw_mark, draw_probability
-from vfcortex.reports.kit.text import number
+from vfcortex.reports.kit.text import number, printable, width
 
 # The letters at the left and right ends of the horizontal meridian.
 SIDES = {"OD": ("N", "T"), "OS": ("T", "N"), "OU": ("L", "R")}
@@ -103,14 +103,18 @@ def number_map(
 ) -> FieldMap:
     """Print each point's number, or its text."""
     field = FieldMap(page, box, eye, radius=radius, title=title)
-    for cell, value, at_floor in field.cells(values, marks):
+    cells = list(field.cells(values, marks))
+    field.finish()
+    for cell, value, at_floor in cells:
+        shown = "floor" if at_floor else value if isinstance(value, str) else number(value, digits)
+        size, room = min(cell.width * 0.42, 7.5), cell.width * 0.84
+        # The stimulated circle passes behind the numbers.
+        span = min(width(printable(shown), size), room)
+        page.rect(Box.around(*cell.centre, span, size * (1.5 if at_floor else 1)), fill=WHITE)
         if at_floor:
             draw_mark(page, cell, Mark.FLOOR)
         else:
-            shown = value if isinstance(value, str) else number(value, digits)
-            size = min(cell.width * 0.4, 8)
-            page.label(*cell.centre, shown, size=size, align="centre", width=cell.width - 1.5)
-    field.finish()
+            page.label(*cell.centre, shown, size=size, align="centre", width=room)
     return field
 
 
@@ -127,7 +131,7 @@ def grey_map(
     """Shade each point by its level, from 0 (black, lost) to 1. A point at floor is black."""
     field = FieldMap(page, box, eye, radius=radius, title=title)
     for cell, level, at_floor in field.cells(levels, marks):
-        page.rect(cell, fill=BLACK if at_floor else grey(level), stroke=WHITE, width=0.3)
+        page.rect(cell, fill=BLACK if at_floor else grey(level), stroke=RULE, width=0.3)
         if at_floor:
             draw_mark(page, Box.around(*cell.centre, min(cell.width, 11)), Mark.FLOOR, on=BLACK)
     field.finish()

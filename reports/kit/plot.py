@@ -35,11 +35,10 @@ PLAIN = Style()
 GUIDE = Style(MUTED, None, (2, 2), 0.5)
 
 
-def series(index: int) -> Style:
+def series(index: int, *, marker: bool = True) -> Style:
     """The style of the nth series, distinct in colour, marker and dash."""
-    return Style(
-        SERIES[index % len(SERIES)], MARKERS[index % len(MARKERS)], _DASHES[index % len(_DASHES)]
-    )
+    shape = MARKERS[index % len(MARKERS)] if marker else None
+    return Style(SERIES[index % len(SERIES)], shape, _DASHES[index % len(_DASHES)])
 
 
 class Axes:

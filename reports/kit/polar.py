@@ -14,11 +14,12 @@ from vfcortex.field import sectors
 from vfcortex.reports.kit.field import SIDES
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
-from vfcortex.reports.kit.palette import BLACK, MUTED, RULE, WHITE, grey, ink_on
-from vfcortex.reports.kit.symbols import Mark, draw_mark, draw_probability
+from vfcortex.reports.kit.palette import BLACK, MUTED, RED, RULE, WHITE, grey, ink_on, tint
+from vfcortex.reports.kit.symbols import LEVELS, Mark, draw_mark, draw_probability
 
 _HOLE = 0.1
 _RULER = 11.0
+_TINTS = (0.14, 0.28, 0.44, 0.62)
 
 
 def polar_map(
@@ -68,12 +69,16 @@ def polar_map(
         fill = WHITE if mark else shades.get(name, WHITE)
         if mark is Mark.FLOOR and (levels is not None or fills is not None):
             fill = BLACK
+        # The whole sector is tinted, or a lost quadrant would read as a diagonal streak.
+        level = sum(p.get(name, 1) < limit for limit in LEVELS) * (mark in (None, Mark.FLOOR))
+        flagged = level > 0 and fill == WHITE
+        fill = tint(RED, _TINTS[level - 1]) if flagged else fill
         page.sector(*outline, fill=fill, stroke=RULE, width=0.5)
         middle = _middle(centre, sum(radii) / 2, arc.start + min(arc.span, 180) / 2)
         if mark is Mark.NOT_STIMULATED:
             with page.clipped_to_sector(*outline):
                 page.hatch(Box.around(*centre, 2 * radii[1]), colour=RULE)
-        elif mark is Mark.FLOOR and p.get(name, 1) < 0.05 and fill == WHITE:
+        elif flagged and name not in labels:
             draw_probability(page, Box.around(*middle, side), p[name])
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)

@@ -21,6 +21,10 @@ class Mark(Enum):
     NOT_STIMULATED = "not stimulated"
     NOT_MAPPED = "not mapped, or no value"
     NO_SIGNAL = "no MR signal"
+    UNJUDGED = "norms cannot judge"
+
+
+_STATUS_MARKS = (Mark.FLOOR, Mark.NOT_STIMULATED, Mark.NOT_MAPPED, Mark.NO_SIGNAL)
 
 
 def marks_of(rows: pd.DataFrame) -> dict[str, Mark]:
@@ -56,6 +60,8 @@ def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:
         page.rect(frame, fill=WHITE, stroke=BLUE, width=0.6)
         if mark is Mark.NOT_MAPPED:
             page.label(x, y, "?", size=frame.width * 0.8, bold=True, colour=BLUE, align="centre")
+        elif mark is Mark.UNJUDGED:
+            page.line([(frame.x, frame.bottom), (frame.right, frame.y)], colour=BLUE, width=0.8)
         else:
             page.line([(frame.x, frame.y), (frame.right, frame.bottom)], colour=BLUE, width=0.8)
             page.line([(frame.x, frame.bottom), (frame.right, frame.y)], colour=BLUE, width=0.8)
@@ -90,7 +96,7 @@ def field_key(
     box: Box,
     *,
     probabilities: bool = True,
-    marks: Iterable[Mark] = Mark,
+    marks: Iterable[Mark] = _STATUS_MARKS,
     blind_spot: bool = True,
     radius: float | None = None,
 ) -> float:
@@ -99,7 +105,7 @@ def field_key(
     if probabilities:
         entries += [("p ≥ 5%", 1.0), *((f"p < {100 * p:g}%", p * 0.99) for p in LEVELS)]
     wanted = set(marks)
-    entries += [(mark.value, mark) for mark in Mark if mark in wanted]
+    entries += [(mark.value.removeprefix("< "), mark) for mark in Mark if mark in wanted]
     entries += [("blind spot", "spot")] * blind_spot
     entries += [(f"edge of stimulus, {radius:g}°", "edge")] if radius else []
     x, y = box.x, box.y + 6.5

@@ -149,13 +149,13 @@ def test_the_temporal_side_is_the_side_of_the_eye(drawn, eye, temporal):
 
 def test_every_mark_and_probability_looks_different_and_darkens_as_p_falls(drawn):
     p = {"L15U9": 0.5, "L9U9": 0.04, "L3U9": 0.015, "R3U9": 0.007, "R9U9": 0.001}
-    marks = dict(zip(["L9D9", "L3D9", "R3D9", "R9D9"], Mark, strict=True))
+    marks = dict(zip(["L9D9", "L3D9", "R3D9", "R9D9", "L15D9"], Mark, strict=True))
     pdf = drawn(lambda page: probability_map(page, BOX, "OD", p, marks=marks))
     x, y = BOX.centre
     symbols = [pdf.grey(0, x + 5 * degrees, y - 45, 24) for degrees in (-15, -9, -3, 3, 9)]
-    others = [pdf.grey(0, x + 5 * degrees, y + 45, 24) for degrees in (-9, -3, 3, 9)]
+    others = [pdf.grey(0, x + 5 * degrees, y + 45, 24) for degrees in (-15, -9, -3, 3, 9)]
     assert symbols == sorted(set(symbols), reverse=True)
-    assert len(set(others)) == 4
+    assert len(set(others)) == len(Mark)
     assert max(others) < symbols[0] - 0.01
 
 

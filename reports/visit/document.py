@@ -1,0 +1,62 @@
+"""A visit's report."""
+
+from pathlib import Path
+
+from vfcortex.arrays import StrPath
+from vfcortex.measurement import Measurement
+from vfcortex.reports.kit.document import Document
+from vfcortex.reports.visit import (
+    contrast,
+    cortex,
+    frequencies,
+    front,
+    methods,
+    quality,
+    single_field,
+    tuning,
+    wording,
+)
+from vfcortex.reports.visit.data import Visit
+
+
+def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Path:
+    """Draw one visit's report as a PDF. The same measurement gives the same bytes.
+
+    Parameters
+    ----------
+    measurement
+        One visit, scored or not. Only its sector table is needed; each further table adds a part.
+    path
+        The file to write.
+    paper
+        ``A4`` or ``Letter``.
+
+    Returns
+    -------
+    Path
+        The file written.
+    """
+    visit = Visit(measurement)
+    facts = visit.facts
+    who = [facts.get("participant_id"), facts.get("session_id"), str(facts.get("date", ""))[:10]]
+    document = Document(
+        "Visit report",
+        subject=wording.joined([*who, facts.get("name")]) or "Participant not named",
+        norms=wording.norms_name(facts, visit.scored),
+        simulated=facts["simulated"],
+        paper=paper,
+    )
+    notes = _notes(visit)
+    front.draw(document, visit, notes)
+    single_field.draw(document, visit)
+    frequencies.draw(document, visit)
+    tuning.draw(document, visit)
+    contrast.draw(document, visit)
+    cortex.draw(document, visit)
+    methods.draw(quality.draw(document, visit), visit, notes)
+    return document.save(path)
+
+
+def _notes(visit: Visit) -> list[str]:
+    notes = [*visit.facts.get("notes", ()), *visit.facts.get("norms", {}).get("notes", ())]
+    return list(dict.fromkeys(map(str, notes)))

@@ -1,0 +1,128 @@
+"""Fixation: each run's ellipse and grade, and the loss that a model predicts from it."""
+
+import math
+
+import numpy as np
+
+from vfcortex.arrays import Array
+from vfcortex.quality.fixation import GRADES
+from vfcortex.reports.kit import scales
+from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import MUTED
+from vfcortex.reports.kit.plot import Axes, legend, series
+from vfcortex.reports.kit.table import Table
+from vfcortex.reports.kit.text import number
+from vfcortex.reports.visit import wording
+from vfcortex.reports.visit.data import Row, Visit
+
+# 95% of a two-dimensional normal distribution lies within this many standard deviations.
+_REACH = math.sqrt(-2 * math.log(0.05))
+_MOST_FREQUENCIES = 8
+_PLOT = 135.0
+
+
+def in_brief(visit: Visit, eye: str) -> str:
+    """The grade of an eye's least steady run."""
+    runs = visit.records("gaze", eye=eye)
+    if not runs:
+        return "fixation not recorded"
+    worst = max(runs, key=lambda run: (run.get("grade") == "lost", run.get("bcea95", math.inf)))
+    return f"fixation {_grade(worst)}"
+
+
+def _grade(run: Row) -> str:
+    return str(run.get("grade", "not graded")).replace("-", " ")
+
+
+def draw(flow: Flow, visit: Visit) -> None:
+    """Add the fixation and prediction sections, if gaze was recorded."""
+    if runs := visit.records("gaze"):
+        _fixation(flow, runs)
+    if visit.records("gaze_loss"):
+        _prediction(flow, visit)
+
+
+def _fixation(flow: Flow, runs: list[Row]) -> None:
+    rows = [
+        [
+            wording.joined([run.get("eye"), str(run.get("run", "")).split("_")[-1]], " "),
+            *(number(run.get(name)) for name in ("bcea63", "bcea95")),
+            ", ".join(number(run.get(name), signed=True) for name in ("offset_x", "offset_y")),
+            wording.percent(run.get("lost")),
+            _grade(run),
+        ]
+        for run in runs
+    ]
+    header = ["Run", "BCEA 63%, deg²", "BCEA 95%, deg²", "Offset x, y, °", "Eye lost", "Grade"]
+    table = Table(header, rows, align="lrrrrl", size=7)
+    height = table.height(flow.free.width - _PLOT - 12)
+    beside = height <= 2 * _PLOT
+    flow.heading("Fixation", keep=max(_PLOT + 11, height * beside))
+    page, box = flow.take(max(_PLOT + 11, height * beside), gap=4)
+    picture, rest = box.cut_left(_PLOT, 12)
+    _ellipses(page, picture, runs)
+    if beside:
+        table.draw(page, rest)
+    else:
+        flow.table(table)
+    limits = (f"{name} up to {most:g}" for name, most in GRADES.items() if math.isfinite(most))
+    flow.paragraph(
+        "Each ellipse holds 95% of one run's gaze, and its area (BCEA) sets the grade: "
+        f"{wording.in_words(limits)} deg². Time with the eye lost or shut can mimic a blind field.",
+        size=7,
+        colour=MUTED,
+    )
+
+
+def _ellipses(page: Page, box: Box, runs: list[Row]) -> None:
+    eyes = list(dict.fromkeys(run.get("eye", "OU") for run in runs))
+    outlines = [_outline(run) for run in runs]
+    reach = np.nanmax(np.abs([2, *np.ravel(outlines)]))
+    x, y = (scales.linear(-reach, reach, label=name) for name in ("Right, °", "Up, °"))
+    plot, key = box.cut_top(_PLOT)
+    axes = Axes(page, plot, x, y, square=True)
+    axes.rule(x=0)
+    axes.rule(y=0)
+    for run, outline in zip(runs, outlines, strict=True):
+        axes.line(*outline, series(eyes.index(run.get("eye", "OU")), marker=False))
+    names = [(eye, series(index, marker=False)) for index, eye in enumerate(eyes)]
+    legend(page, key.cut_left(20)[1], names, size=6.5)
+
+
+def _outline(run: Row) -> Array:
+    names = ("offset_x", "offset_y", "sd_x", "sd_y", "rho")
+    x, y, sd_x, sd_y, rho = (run.get(name, np.nan) for name in names)
+    turn = np.linspace(0, 2 * np.pi, 49)
+    lag = np.arccos(np.clip(rho, -1, 1))
+    return np.array([x + _REACH * sd_x * np.cos(turn), y + _REACH * sd_y * np.cos(turn - lag)])
+
+
+def _prediction(flow: Flow, visit: Visit) -> None:
+    flow.heading("Loss from eye movement: a model's prediction")
+    rows = []
+    for eye in visit.eyes:
+        found = visit.records("gaze_loss", eye=eye)
+        if len(found) > _MOST_FREQUENCIES:
+            found = [row for row in found if ("slope", row["spatial_frequency"]) in visit.headline]
+        for row in found:
+            md = visit.summary(eye, "slope", row["spatial_frequency"]).get("md")
+            measured = "not scored" if md is None else number(-md)
+            rows.append(
+                [
+                    wording.EYE_NAMES[eye],
+                    wording.measure_name("slope", row["spatial_frequency"]),
+                    wording.percent(row.get("contrast_retained")),
+                    number(row["predicted_loss_db"]) if "predicted_loss_db" in row else "n/a",
+                    "unreliable" if visit.unreliable[eye] else measured,
+                ]
+            )
+    header = ["Eye", "Frequency", "Predicted contrast kept", "Predicted loss, dB"]
+    flow.table(Table([*header, "Measured loss (−MD), dB"], rows, size=7))
+    flow.paragraph(
+        "Predicted from this visit's gaze by a model of the eye. It is not a measurement, and no "
+        "value in this report was corrected by it.",
+        size=7,
+        colour=MUTED,
+    )

@@ -1,0 +1,105 @@
+"""The evidence that a visit's data can, or cannot, be trusted."""
+
+from collections.abc import Mapping
+
+from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.palette import MUTED
+from vfcortex.reports.kit.symbols import Mark
+from vfcortex.reports.kit.table import Table
+from vfcortex.reports.kit.text import MISSING, number
+from vfcortex.reports.visit import gaze, wording
+from vfcortex.reports.visit.data import Visit
+
+_FINDINGS = {"good": "good", "no-response": "sound, but no response", "bad-data": "unreliable"}
+
+
+def in_brief(visit: Visit, eye: str) -> str:
+    """An eye's quality in one line."""
+    row, runs = visit.record("quality", eye=eye), visit.records("runs", eye=eye)
+    motion = [run["mean_fd"] for run in runs if "mean_fd" in run]
+    parts = [
+        f"split-half r {number(row['split_half'], 2)}" if "split_half" in row else "",
+        f"motion up to {number(max(motion), 2)} mm a volume" if motion else "",
+        gaze.in_brief(visit, eye),
+    ]
+    return f"Data quality: {_finding(visit, eye)}; {wording.joined(parts, ', ')}."
+
+
+def draw(document: Document, visit: Visit) -> Flow:
+    """Add the quality page, and return it so that the methods can follow on."""
+    flow = Flow(document, "Quality and methods")
+    flow.heading("Data quality")
+    rows = [
+        [
+            wording.EYE_NAMES[eye],
+            _finding(visit, eye),
+            number(visit.record("quality", eye=eye).get("split_half"), 2),
+            number(_left_out(visit, eye), 0),
+            wording.sentence(
+                visit.unreliable[eye] or visit.record("quality", eye=eye).get("reason", "")
+            ),
+        ]
+        for eye in visit.eyes
+    ]
+    header = ["Eye", "Finding", "Split-half r", "Vertices left out", "Reason"]
+    flow.table(Table(header, rows, align="llrrl"))
+    space = visit.facts.get("input_space", "not recorded")
+    flow.paragraph(wording.joined([wording.sentence(f"Input: {space}"), _dropout(visit)], " "))
+    if visit.records("runs"):
+        _runs(flow, visit)
+    gaze.draw(flow, visit)
+    return flow
+
+
+def _finding(visit: Visit, eye: str) -> str:
+    finding = (
+        "bad-data" if visit.unreliable[eye] else visit.record("quality", eye=eye).get("finding")
+    )
+    return _FINDINGS.get(str(finding), "not assessed")
+
+
+def _left_out(visit: Visit, eye: str) -> object:
+    counts = visit.facts.get("left_out")
+    return counts.get(eye) if isinstance(counts, Mapping) else counts
+
+
+def _dropout(visit: Visit) -> str:
+    lost = []
+    for eye in visit.eyes:
+        if (panel := visit.panel(eye, *visit.headline[0])) is not None:
+            marks = panel.marks(panel.polar or panel.finest)
+            if names := [name for name, mark in marks.items() if mark is Mark.NO_SIGNAL]:
+                lost.append(f"{eye} {', '.join(names)}")
+    return f"No MR signal, which is not loss of vision, in: {'; '.join(lost)}." * bool(lost)
+
+
+def _runs(flow: Flow, visit: Visit) -> None:
+    flow.heading("Runs")
+    header = ["Run", "Eye", "Kind", "Volumes", "TR, s", "Mean FD, mm", "Max FD, mm", "Censored"]
+    rows = [
+        [
+            _run_name(run.get("run", MISSING), visit),
+            run.get("eye", MISSING),
+            run.get("kind", MISSING),
+            number(run.get("n_volumes"), 0),
+            *(number(run.get(name), 2) for name in ("tr", "mean_fd", "max_fd")),
+            wording.percent(run.get("censored")),
+            number(run.get("tsnr"), 0),
+            number(run.get("split_half"), 2),
+        ]
+        for run in visit.records("runs")
+    ]
+    flow.table(Table([*header, "tSNR", "Split-half r"], rows, align="lll" + "r" * 7, size=7))
+    flow.paragraph(
+        "FD is the head's displacement from one volume to the next; tSNR is the temporal "
+        "signal-to-noise ratio. A blind eye has a low split-half r however good the data.",
+        size=7,
+        colour=MUTED,
+    )
+
+
+def _run_name(name: object, visit: Visit) -> str:
+    """A run's name, less the participant and session that every run shares."""
+    shared = (visit.facts.get("participant_id"), visit.facts.get("session_id"))
+    return "_".join(part for part in str(name).split("_") if part not in shared)

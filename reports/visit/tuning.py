@@ -1,0 +1,94 @@
+"""Spatial-frequency tuning: its maps, each ring's CSF, and how the peak varies over the field."""
+
+import numpy as np
+
+from vfcortex.field.sectors import sector_names
+from vfcortex.reports.kit import scales
+from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.palette import BAND, MUTED
+from vfcortex.reports.kit.plot import GUIDE, Axes, legend, series
+from vfcortex.reports.visit import maps, tuning_tables, verdict, wording
+from vfcortex.reports.visit.data import Panel, Visit
+
+_CURVE = "csf_"
+_ROW = 138.0
+
+
+def draw(document: Document, visit: Visit) -> None:
+    """Add the tuning pages, if any metric besides the slope was measured."""
+    measures = [measure for measure in visit.measures() if measure[0] != "slope"]
+    if not measures:
+        return
+    flow = Flow(
+        document,
+        "Spatial-frequency tuning",
+        f"{visit.area}. Cortex that does not respond counts as AUC 0, and has no peak frequency.",
+    )
+    for metric, frequency in measures:
+        _maps(flow, visit, metric, frequency)
+    maps.key(*flow.take(27), visit, scored=visit.scored)
+    _curves(flow, visit)
+    tuning_tables.draw(flow, visit)
+
+
+def _maps(flow: Flow, visit: Visit, metric: str, frequency: float | None) -> None:
+    """One row: each eye's values, and beside them their probabilities."""
+    panels = [panel for eye in visit.eyes if (panel := visit.panel(eye, metric, frequency))]
+    scale = maps.shading(visit, metric, scored=False)
+    flow.need(_ROW + 30)
+    page, head = flow.take(26, gap=2)
+    strip, title = head.cut_right(170, 10)
+    page.text(title, wording.measure_name(metric, frequency), size=9.5, bold=True, valign="middle")
+    scale.key(page, strip)
+    page, box = flow.take(_ROW, gap=6)
+    for panel, column in zip(panels, box.columns(max(len(panels), 2), 8), strict=False):
+        caption, pictures = column.cut_bottom(11)
+        left, right = pictures.columns(2)
+        layout, eye = panel.polar or panel.finest, wording.EYE_NAMES[panel.eye]
+        maps.shaded(page, left, panel, layout, scale, eye, labelled=True)
+        if panel.scored:
+            maps.probabilities(page, right, panel, layout, "Probability")
+        elif layout != panel.finest:
+            maps.shaded(page, right, panel, panel.finest, scale, "24-2")
+        result = verdict.in_brief(visit, panel)
+        page.label(*caption.centre, result, size=7.5, align="centre", width=caption.width)
+
+
+def _curves(flow: Flow, visit: Visit) -> None:
+    names = [name for name in visit.sectors if str(name).startswith(_CURVE)]
+    columns = dict(sorted((float(name.removeprefix(_CURVE)), name) for name in names))
+    panels = [panel for eye in visit.eyes if (panel := visit.panel(eye, "auc"))]
+    panels = [p for p in panels if not p.unreliable and any(p.column("ring", n) for n in names)]
+    if not panels:
+        return
+    flow.heading("Contrast sensitivity function (CSF) of each ring", keep=len(panels) * 115 + 15)
+    entries = [("this visit", series(0))]
+    band = [("median of controls", GUIDE), ("normal range", BAND)]
+    legend(*flow.take(11, gap=2), [*entries, *(band if visit.records("csf_band") else [])])
+    for panel in panels:
+        _rings(flow, visit, panel, columns)
+
+
+def _rings(flow: Flow, visit: Visit, panel: Panel, columns: dict[float, str]) -> None:
+    page, box = flow.take(112, gap=2)
+    rings, frequencies = sector_names("ring"), list(columns)
+    x = scales.log(frequencies, label="cpd", ticks=(0.5, 1, 3, 6, 18))
+    curves = [panel.column("ring", name) for name in columns.values()]
+    for index, (ring, place) in enumerate(zip(rings, box.columns((1.12, 1, 1, 1, 1)), strict=True)):
+        y = scales.log(1, 300, label="Sensitivity" * (index == 0), ticks=(1, 3, 10, 30, 100, 300))
+        axes = Axes(page, place, x, y, title=f"{panel.eye}  {ring}°")
+        band = visit.records("csf_band", eye=panel.eye, area=panel.area, sector=ring)
+        band.sort(key=lambda row: row["spatial_frequency"])
+        at = [row["spatial_frequency"] for row in band]
+        lower, median, upper = (
+            10 ** np.array([row.get(name, np.nan) for row in band])
+            for name in ("lower", "median", "upper")
+        )
+        axes.band(at, lower, upper)
+        axes.line(at, median, GUIDE)
+        curve = 10 ** np.array([values.get(ring, np.nan) for values in curves])
+        axes.line(frequencies, curve, series(0))
+        axes.points(frequencies, curve, series(0))
+        if np.isnan(curve).all():
+            page.label(*axes.area.centre, "not measured", size=6.5, colour=MUTED, align="centre")

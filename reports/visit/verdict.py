@@ -1,0 +1,106 @@
+"""An eye's result in plain words, and the banner that carries it."""
+
+from dataclasses import dataclass
+
+from vfcortex.field import sectors
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, PANEL, RED, WHITE, ink_on, tint
+from vfcortex.reports.kit.symbols import Mark
+from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.wording import VERDICTS, index_line, joined, sentence
+
+# Fill and outline. In grey, the three verdicts are pale, middling and dark.
+_LOOKS = {
+    "within": (tint(BLUE, 0.1), BLUE),
+    "borderline": (tint(ORANGE, 0.7), ORANGE),
+    "outside": (RED, RED),
+    "unreliable": (INK, INK),
+    "none": (PANEL, MUTED),
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    look: str
+    headline: str
+    detail: str = ""
+
+
+def of_eye(visit: Visit, eye: str) -> Verdict:
+    """The verdict across frequencies, which leads page one."""
+    panels = [p for measure in visit.headline if (p := visit.panel(eye, *measure))]
+    row = visit.record("verdicts", eye=eye, area=visit.area)
+    return _judge(visit, eye, panels, row.get("verdict"), row.get("reason", ""))
+
+
+def of_panel(visit: Visit, panel: Panel) -> Verdict:
+    """The verdict on one measure."""
+    summary = panel.summary
+    return _judge(visit, panel.eye, [panel], summary.get("verdict"), summary.get("reason", ""))
+
+
+def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
+    """A measure's verdict and mean deviation, for a caption; nothing if it has no verdict."""
+    if panel.unreliable or not panel.summary:
+        return ""
+    index = index_line(panel.summary, "md", panel.metric)
+    return joined([of_panel(visit, panel).headline, index], between)
+
+
+def _judge(visit: Visit, eye: str, panels: list[Panel], verdict: str | None, why: str) -> Verdict:
+    """Whatever stands in the way of a normal result is said before the result."""
+    if reason := visit.unreliable[eye] or (verdict == "unreliable" and (why or "poor data")):
+        return Verdict("unreliable", "Unreliable: do not interpret", sentence(reason))
+    counts = [_count(panel) for panel in panels]
+    if counts and all(missing == total for total, missing, _ in counts):
+        return Verdict("unreliable", "Not measured", "No part of this field has a value.")
+    total, missing, _ = max(counts, key=lambda count: count[1], default=(0, 0, 0))
+    gaps = f"{missing} of {total} sectors could not be measured." if missing else ""
+    silent = bool(counts) and all(floor + lost == every for every, lost, floor in counts)
+    if silent and verdict == "within":
+        detail = "The controls respond too weakly here for a loss to show."
+        return Verdict("none", "No response above noise", joined([detail, gaps], " "))
+    if visit.record("quality", eye=eye, finding="no-response") or silent:
+        detail = (
+            "The cortex did not respond above noise. This is what a blind eye looks like, and also "
+            "a closed or covered eye, or a stimulus that was not shown."
+        )
+        headline = joined([verdict == "outside" and VERDICTS["outside"], "no response"], ": ")
+        return Verdict("outside", sentence(headline).rstrip("."), joined([detail, gaps], " "))
+    if verdict not in VERDICTS:
+        if any(panel.scored for panel in panels):
+            detail = "Sectors were compared with norms, but the field as a whole was not."
+            return Verdict("none", "No overall verdict", joined([detail, gaps], " "))
+        detail = "These are raw responses. They do not say whether the field is normal."
+        headline = "Not scored: " + ("the norms do not cover this" if visit.scored else "no norms")
+        return Verdict("none", headline, joined([detail, gaps], " "))
+    detail = joined([sentence(why), gaps], " ")
+    if verdict == "within" and missing:
+        return Verdict("none", "Incomplete: within limits where measured", detail)
+    return Verdict(verdict, VERDICTS[verdict], detail)
+
+
+def _count(panel: Panel) -> tuple[int, int, int]:
+    """How many sectors were stimulated, and how many of them have no value, or are at floor."""
+    layout = panel.polar if panel.polar not in (None, "field") else panel.finest
+    marks, values = panel.marks(layout), panel.column(layout, "value")
+    total = missing = floor = 0
+    for name in sectors.sector_names(layout, panel.eye):
+        mark = marks.get(name)
+        measured = mark is Mark.FLOOR or (mark is None and name in values)
+        if mark is Mark.NOT_STIMULATED:
+            continue
+        if measured or mark or sectors.shape(layout, name).stimulated(panel.radius):
+            total, missing = total + 1, missing + (not measured)
+            floor += mark is Mark.FLOOR
+    return total, missing, floor
+
+
+def banner(page: Page, box: Box, verdict: Verdict, *, size: float) -> None:
+    """Draw a verdict's headline on its colour."""
+    fill, outline = _LOOKS[verdict.look]
+    page.rect(box, fill=fill, stroke=outline, width=0.8)
+    ink = WHITE if ink_on(fill) == WHITE else INK
+    words = box.inset(8, 1)
+    page.text(words, verdict.headline, size=size, bold=True, colour=ink, valign="middle")

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vfcortex.errors import VfcortexWarning
+from vfcortex.io.gaze.recording import read_gaze
 from vfcortex.observer.smear import STEP, gaze_loss, summation
 
 
@@ -100,3 +101,9 @@ def test_contrast_is_never_gained_nor_all_lost(seed, size, rate):
     x, y = np.random.default_rng(seed).standard_t(2, (2, 3 * rate)).cumsum(axis=1) * size / rate
     gaze = pd.DataFrame({"time": np.arange(3 * rate) / rate, "x": x, "y": y})
     assert 0 < gaze_loss(gaze, [3])["contrast_retained"][0] <= 1
+
+
+@pytest.mark.parametrize("eye", ["OD", "OS"])
+def test_a_remote_trackers_wobble_on_a_steady_eye_costs_almost_nothing(shared, eye):
+    gaze = read_gaze(shared / "eyelink" / "binoRemote250.asc.gz", eye=eye, pixels_per_degree=35)
+    assert loss(gaze).max() < 0.25

@@ -29,6 +29,7 @@ _STRETCHES = (3, 5, 8, 12, 18, 27, 40)  # samples
 _LONGEST_STRETCH = 0.6  # s
 _SIGNIFICANT = 3.0  # standard errors
 _FALSE_BENDS = 0.01  # how often noise alone makes a straight stretch look bent
+_WOBBLE_LAG, _LARGEST_WOBBLE = 0.04, 0.05  # s, degrees
 _NOISE_BLOCK = 500  # samples
 
 
@@ -126,12 +127,19 @@ def _resample(recording: pd.DataFrame) -> tuple[Array, float]:
 
 
 def _noise_level(position: Array, measured: Array, interval: float) -> Array:
-    """The standard deviation of the tracker's noise at each sample, from its neighbourhood.
+    """The standard deviation of the tracker's noise at each sample."""
+    # Fast trackers filter their samples, which hides the noise between neighbours. Some filter so
+    # hard that it becomes a slow wobble, but a large wobble is the eye's.
+    quick = _roughness(position, measured, 2 if interval < 1.5 * _FINEST_STEP else 1)
+    wobble = _roughness(position, measured, max(round(_WOBBLE_LAG / interval), 1))
+    return np.maximum(quick, np.minimum(wobble, _LARGEST_WOBBLE))
 
-    Fourth differences ignore smooth movement, and their lower quartile ignores saccades. Fast
-    trackers filter their samples, so theirs are taken two apart.
+
+def _roughness(position: Array, measured: Array, lag: int) -> Array:
+    """The white noise that would make nearby samples, ``lag`` apart, this rough.
+
+    Fourth differences ignore smooth movement, and their lower quartile ignores saccades.
     """
-    lag = 2 if interval < 1.5 * _FINEST_STEP else 1
     kernel = np.zeros(4 * lag + 1)
     kernel[::lag] = 1, -4, 6, -4, 1
     rough = np.abs(ndimage.correlate1d(position, kernel / np.linalg.norm(kernel)))

@@ -81,33 +81,34 @@ def write_dicom(
     content = (hashlib.sha256(pdf).hexdigest(), *sorted(subject.items()))
     title = "Cortical visual field (fMRI), research use only"
     title = f"SIMULATED {title}" if facts.get("simulated") else title
+    elements = {
+        "SpecificCharacterSet": "ISO_IR 192",
+        **dict.fromkeys(_ALWAYS, ""),
+        **subject,
+        "SOPClassUID": EncapsulatedPDFStorage,
+        "SOPInstanceUID": _uid("instance", *content),
+        "SeriesInstanceUID": _uid("series", *content),
+        "Modality": "DOC",
+        "SeriesNumber": _SERIES_NUMBER,
+        "SeriesDescription": title,
+        "InstanceNumber": 1,
+        "Manufacturer": "vfcortex",
+        "SoftwareVersions": __version__,
+        "ConversionType": "WSD",
+        "ContentDate": day,
+        "ContentTime": "",
+        "AcquisitionDateTime": day,
+        "BurnedInAnnotation": "YES",
+        "DocumentTitle": title,
+        "ConceptNameCodeSequence": [],
+        "VerificationFlag": "UNVERIFIED",
+        "MIMETypeOfEncapsulatedDocument": "application/pdf",
+        "EncapsulatedDocument": pdf + b"\0" * (len(pdf) % 2),
+        "EncapsulatedDocumentLength": len(pdf),
+    }
     dataset = Dataset()
-    dataset.SpecificCharacterSet = "ISO_IR 192"
-    dataset.update(dict.fromkeys(_ALWAYS, "") | subject)
-    dataset.update(
-        {
-            "SOPClassUID": EncapsulatedPDFStorage,
-            "SOPInstanceUID": _uid("instance", *content),
-            "SeriesInstanceUID": _uid("series", *content),
-            "Modality": "DOC",
-            "SeriesNumber": _SERIES_NUMBER,
-            "SeriesDescription": title,
-            "InstanceNumber": 1,
-            "Manufacturer": "vfcortex",
-            "SoftwareVersions": __version__,
-            "ConversionType": "WSD",
-            "ContentDate": day,
-            "ContentTime": "",
-            "AcquisitionDateTime": day,
-            "BurnedInAnnotation": "YES",
-            "DocumentTitle": title,
-            "ConceptNameCodeSequence": [],
-            "VerificationFlag": "UNVERIFIED",
-            "MIMETypeOfEncapsulatedDocument": "application/pdf",
-            "EncapsulatedDocument": pdf + b"\0" * (len(pdf) % 2),
-            "EncapsulatedDocumentLength": len(pdf),
-        }
-    )
+    for keyword, value in elements.items():
+        setattr(dataset, keyword, value)
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
     buffer = io.BytesIO()

@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 from reportlab.lib.pagesizes import A4, LETTER
+from reportlab.pdfbase.pdfdoc import PDFZCompress
 from reportlab.pdfgen.canvas import Canvas
 
 from vfcortex.arrays import StrPath
@@ -78,10 +79,12 @@ class Document:
             buffer,
             pagesize=self.size,
             invariant=True,
-            pageCompression=1,
+            pageCompression=0,
             initialFontName=font().fontName,
             lang="en",
         )
+        # reportlab's own page compression adds ASCII85, which is slow and a quarter larger.
+        canvas._doc.defaultStreamFilters = [PDFZCompress]
         canvas.setTitle(_encodable(f"{self.title}: {self.subject}"))
         canvas.setAuthor("")
         canvas.setSubject("Research use only" + ("; simulated data" if self.simulated else ""))

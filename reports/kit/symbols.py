@@ -32,9 +32,10 @@ def marks_of(rows: pd.DataFrame) -> dict[str, Mark]:
     if "status" not in rows:
         return {}
     names = {"floor": Mark.FLOOR, "not-stimulated": Mark.NOT_STIMULATED}
-    dropout = rows["dropout"].astype(float) if "dropout" in rows else [0.0] * len(rows)
+    dropout = rows["dropout"].to_numpy(float, na_value=0) if "dropout" in rows else [0] * len(rows)
+    statuses = map(str, rows["status"].tolist())
     marks = {}
-    for sector, status, lost in zip(rows["sector"], rows["status"].map(str), dropout, strict=True):
+    for sector, status, lost in zip(rows["sector"].tolist(), statuses, dropout, strict=True):
         if status in names:
             marks[sector] = names[status]
         elif status == "not-mapped":

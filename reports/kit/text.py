@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -63,8 +63,13 @@ def _visible(character: str) -> bool:
 
 def width(text: str, size: float, bold: bool = False) -> float:
     """The width of one printable line, in points."""
+    return _ems(text, bold) * size
+
+
+@lru_cache(maxsize=4096)
+def _ems(text: str, bold: bool) -> float:
     widths = font(bold).face.charWidths
-    return sum(widths.get(ord(each), 600) for each in text) * size / 1000
+    return sum(widths.get(ord(each), 600) for each in text) / 1000
 
 
 def wrap(text: str, limit: float, size: float, bold: bool = False) -> list[str]:

@@ -62,7 +62,8 @@ def _eye(
     flow.heading(wording.eye_heading(eye, visit.unreliable[eye]), keep=height)
     page, box = flow.take(height, gap=0)
     x = scales.linear(0, 103, ticks=(0, 25, 50, 75, 100), label="Contrast, %")
-    curves = dict(iter(rows.groupby(["layout", "sector", "spatial_frequency"])))
+    curves = rows.groupby(["layout", "sector", "spatial_frequency"]).indices
+    points = rows[["contrast", "beta", "se"]].to_numpy(float, na_value=np.nan)
     for (layout, sector), place in zip(_PLACES, box.grid(2, 3, 6), strict=True):
         axes = Axes(page, place, x, y, title="Whole field" if layout == "field" else f"{sector}°")
         found = {f: curves[layout, sector, f] for f in styles if (layout, sector, f) in curves}
@@ -71,7 +72,7 @@ def _eye(
         for frequency, curve in found.items():
             if panel := visit.panel(eye, "slope", frequency):
                 _fitted(axes, panel, layout, sector, styles[frequency])
-            contrast, beta, se = curve[["contrast", "beta", "se"]].to_numpy(float).T
+            contrast, beta, se = points[curve].T
             axes.error_bars(100 * contrast, beta - se, beta + se, styles[frequency])
             axes.points(100 * contrast, beta, styles[frequency])
 

@@ -1,5 +1,6 @@
 """A measurement, arranged for drawing."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -50,8 +51,19 @@ class Panel:
     radius: float
 
     @cached_property
-    def _layouts(self) -> dict[str, pd.DataFrame]:
-        return dict(iter(self.rows.groupby("layout", sort=False)))
+    def _layouts(self) -> dict[str, dict[str, Row]]:
+        """Each row by layout and sector: the maps look up far too often to go through pandas."""
+        layouts: dict[str, dict[str, Row]] = {}
+        names = self.rows.columns.tolist()
+        for values in self.rows.to_numpy(object).tolist():
+            row = dict(zip(names, values, strict=True))
+            layouts.setdefault(row["layout"], {})[row["sector"]] = row
+        return layouts
+
+    @cached_property
+    def _marks(self) -> dict[str, Mark]:
+        # No two layouts share a sector's name.
+        return marks_of(self.rows)
 
     @property
     def polar(self) -> str | None:
@@ -72,12 +84,8 @@ class Panel:
 
     def column(self, layout: str, name: str) -> dict[str, float]:
         """A column's finite values, by sector."""
-        if not self.has(layout) or name not in self.rows:
-            return {}
-        rows = self._layouts[layout]
-        values = rows[name].to_numpy(float, na_value=np.nan).tolist()
-        pairs = zip(rows["sector"].tolist(), values, strict=True)
-        return {sector: value for sector, value in pairs if np.isfinite(value)}
+        cells = ((s, row.get(name, math.nan)) for s, row in self._layouts.get(layout, {}).items())
+        return {s: float(cell) for s, cell in cells if not pd.isna(cell) and math.isfinite(cell)}
 
     def marks(self, layout: str, column: str = "value") -> dict[str, Mark]:
         """The marks on a map of this column.
@@ -85,9 +93,7 @@ class Panel:
         A score means nothing where the norms lack the sector, or where even a blind sector would
         pass. Such a sector is marked, so that it looks neither normal nor lost.
         """
-        if not self.has(layout):
-            return {}
-        marks = marks_of(self._layouts[layout])
+        marks = {s: self._marks[s] for s in self._layouts.get(layout, ()) if s in self._marks}
         if column != "value":
             p, informative = self.column(layout, "p"), self.column(layout, "informative")
             for sector in self.column(layout, "value"):
@@ -107,11 +113,14 @@ class Visit:
     """
 
     def __init__(self, measurement: Measurement) -> None:
-        self.sectors = _checked(measurement.sectors)
         self.measurement, self.facts = measurement, facts_of(measurement)
+        self.sectors = _checked(measurement.sectors)
         self.radius = float(self.facts.get("stimulus_radius", DEFAULT_RADIUS))
-        self.eyes = [eye for eye in _EYE_ORDER if eye in set(self.sectors["eye"])]
-        self.areas: list[str] = sorted(set(self.sectors["area"]), key=lambda a: (a != "V1", a))
+        self.radius_assumed = (
+            bool(self.facts.get("radius_assumed")) or "stimulus_radius" not in self.facts
+        )
+        self.eyes = [eye for eye in _EYE_ORDER if eye in self.sectors["eye"].unique()]
+        self.areas: list[str] = sorted(self.sectors["area"].unique(), key=lambda a: (a != "V1", a))
         self.area = self.areas[0]
         self.scored = "p" in self.sectors and bool(self.sectors["p"].notna().any())
         keys = self.sectors[_KEYS].fillna({"spatial_frequency": 0.0})
@@ -177,12 +186,9 @@ class Visit:
         """Why each eye's data cannot be trusted, whichever table says so; empty if they can."""
         reasons = {}
         for eye in self.eyes:
-            rows = self.sectors[self.sectors["eye"] == eye]
-            found = [r for r in set(rows.get("unreliable", ())) if known(r)]
-            for row in (
-                *self.records("quality", eye=eye, finding="bad-data"),
-                *self.records("verdicts", eye=eye, area=self.area, verdict="unreliable"),
-            ):
+            column = self.sectors.get("unreliable", pd.Series(None, self.sectors.index))
+            found = [r for r in column[self.sectors["eye"] == eye].unique() if known(r)]
+            for row in self.records("quality", eye=eye, finding="bad-data"):
                 found = found or [row.get("reason", "the data failed the quality checks")]
             reasons[eye] = "; ".join(sorted(map(str, found)))
         return reasons

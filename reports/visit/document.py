@@ -11,6 +11,7 @@ from vfcortex.reports.visit import (
     frequencies,
     front,
     methods,
+    perimetry,
     quality,
     single_field,
     tuning,
@@ -48,6 +49,7 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
     )
     notes = _notes(visit)
     front.draw(document, visit, notes)
+    perimetry.draw(document, measurement)
     single_field.draw(document, visit)
     frequencies.draw(document, visit)
     tuning.draw(document, visit)
@@ -58,5 +60,10 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
 
 
 def _notes(visit: Visit) -> list[str]:
-    notes = [*visit.facts.get("notes", ()), *visit.facts.get("norms", {}).get("notes", ())]
+    """What page one must say besides the verdicts, the most pressing first."""
+    notes = [
+        *visit.facts.get("norms", {}).get("notes", ()),
+        *visit.facts.get("notes", ()),
+        *perimetry.findings(visit.measurement),
+    ]
     return list(dict.fromkeys(map(str, notes)))

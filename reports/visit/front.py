@@ -42,15 +42,13 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
 
 def _identity(page: Page, box: Box, visit: Visit) -> None:
     facts = visit.facts
-    mapping = facts.get("mapping")
-    assumed = facts.get("radius_assumed") or "stimulus_radius" not in facts
     cells = {
         "Participant": wording.joined([facts.get("participant_id"), facts.get("name")]),
         "Date": str(facts.get("date", ""))[:10],
         "Session": facts.get("session_id"),
         "Age": text.number(facts["age"], 0) if "age" in facts else "",
-        "Mapping": wording.MAPPINGS.get(mapping, mapping),
-        "Field tested": f"central {visit.radius:g}°" + " (assumed)" * bool(assumed),
+        "Mapping": wording.mapping_name(facts),
+        "Field tested": f"central {visit.radius:g}°" + " (assumed)" * visit.radius_assumed,
         "Site": facts.get("site"),
         "Scanner": facts.get("scanner"),
     }

@@ -85,8 +85,8 @@ def _ellipses(page: Page, box: Box, runs: list[Row]) -> None:
     axes = Axes(page, plot, x, y, square=True)
     axes.rule(x=0)
     axes.rule(y=0)
-    for run, outline in zip(runs, outlines, strict=True):
-        axes.line(*outline, series(eyes.index(run.get("eye", "OU")), marker=False))
+    for run, (across, up) in zip(runs, outlines, strict=True):
+        axes.line(across, up, series(eyes.index(run.get("eye", "OU")), marker=False))
     names = [(eye, series(index, marker=False)) for index, eye in enumerate(eyes)]
     legend(page, key.cut_left(20)[1], names, size=6.5)
 

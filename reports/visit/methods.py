@@ -19,8 +19,8 @@ _HRFS = {"spm": "SPM", "glover": "Glover", "boynton": "Boynton", "fit": "partici
 _MODELS = {
     "auc": "A neural contrast sensitivity function (Roelofzen et al.) was fitted at each vertex, "
     "giving its peak frequency and the area under it; unresponsive vertices counted as area 0.",
-    "psft_peak": "A log-Gaussian spatial-frequency tuning curve (Aghajari et al.) was fitted at "
-    "each vertex, giving its preferred frequency.",
+    "psft_peak": "A log-Gaussian spatial-frequency tuning curve (Aghajari et al., 2020) was "
+    "fitted at each vertex, giving its preferred frequency.",
 }
 
 
@@ -37,13 +37,12 @@ def paragraph(visit: Visit) -> str:
     """The methods, in the past tense."""
     facts, metrics = visit.facts, {metric for metric, _ in visit.measures()}
     positions = _POSITIONS.get(facts.get("mapping", ""))
-    assumed = facts.get("radius_assumed") or "stimulus_radius" not in facts
+    extended = "was assumed to extend" if visit.radius_assumed else "extended"
     sentences = [
         "The data, or the norms, were simulated." * facts["simulated"],
         f"Visual fields were estimated from fMRI with vfcortex {__version__}, following "
         "Chow-Wing-Bom et al. (2025).",
-        f"The stimulus {'was assumed to extend' if assumed else 'extended'} to {visit.radius:g}° "
-        "of eccentricity.",
+        f"The stimulus {extended} to {visit.radius:g}° of eccentricity.",
         f"The input was {facts['input_space']}." if "input_space" in facts else "",
         f"Visual field positions in {wording.in_words(visit.areas)} came from {positions}."
         if positions
@@ -91,5 +90,6 @@ def _scores(visit: Visit) -> str:
     return (
         f"Each sector was compared with {controls}"
         f"{', not counting this participant,' if norms.get('left_out') else ''} by the predictive "
-        "distribution for a new healthy person. Slope deviations are 20·log10(value / expected) dB."
+        "distribution for a new healthy person under a mixed model of sector and person, with age "
+        "where it was known. Slope deviations are 20·log10(value / expected) dB."
     )

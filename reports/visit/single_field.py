@@ -25,10 +25,9 @@ def draw(document: Document, visit: Visit) -> None:
 
 
 def _page(document: Document, visit: Visit, panel: Panel) -> None:
-    mapping = visit.facts.get("mapping", "not recorded")
     page = document.page(
         f"{wording.EYE_NAMES[panel.eye]}, {wording.measure_name('slope', panel.frequency)}",
-        f"Single field analysis of {panel.area}. Mapping: {wording.MAPPINGS.get(mapping, mapping)}.",
+        f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",
     )
     head, rest = page.body.cut_top(30, 8)
     strip, words = head.cut_left(205, 10)

@@ -6,8 +6,8 @@ from vfcortex.field.sectors import sector_names
 from vfcortex.reports.kit import scales
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
-from vfcortex.reports.kit.palette import BAND, MUTED
-from vfcortex.reports.kit.plot import GUIDE, Axes, legend, series
+from vfcortex.reports.kit.palette import BAND, MUTED, Colour
+from vfcortex.reports.kit.plot import GUIDE, Axes, Style, legend, series
 from vfcortex.reports.visit import maps, tuning_tables, verdict, wording
 from vfcortex.reports.visit.data import Panel, Visit
 
@@ -63,9 +63,10 @@ def _curves(flow: Flow, visit: Visit) -> None:
     if not panels:
         return
     flow.heading("Contrast sensitivity function (CSF) of each ring", keep=len(panels) * 115 + 15)
-    entries = [("this visit", series(0))]
-    band = [("median of controls", GUIDE), ("normal range", BAND)]
-    legend(*flow.take(11, gap=2), [*entries, *(band if visit.records("csf_band") else [])])
+    entries: list[tuple[str, Style | Colour]] = [("this visit", series(0))]
+    if visit.records("csf_band"):
+        entries += [("median of controls", GUIDE), ("normal range", BAND)]
+    legend(*flow.take(11, gap=2), entries)
     for panel in panels:
         _rings(flow, visit, panel, columns)
 

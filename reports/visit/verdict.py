@@ -18,6 +18,10 @@ _LOOKS = {
     "unreliable": (INK, INK),
     "none": (PANEL, MUTED),
 }
+_BLIND = (
+    "The cortex did not respond above noise. A blind eye looks like this, but so does a closed or "
+    "covered eye, or a stimulus that was not shown."
+)
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
 
 def _judge(visit: Visit, eye: str, panels: list[Panel], verdict: str | None, why: str) -> Verdict:
     """Whatever stands in the way of a normal result is said before the result."""
-    if reason := visit.unreliable[eye] or (verdict == "unreliable" and (why or "poor data")):
+    if reason := visit.unreliable[eye]:
         return Verdict("unreliable", "Unreliable: do not interpret", sentence(reason))
     counts = [_count(panel) for panel in panels]
     if counts and all(missing == total for total, missing, _ in counts):
@@ -58,32 +62,52 @@ def _judge(visit: Visit, eye: str, panels: list[Panel], verdict: str | None, why
     total, missing, _ = max(counts, key=lambda count: count[1], default=(0, 0, 0))
     gaps = f"{missing} of {total} sectors could not be measured." if missing else ""
     silent = bool(counts) and all(floor + lost == every for every, lost, floor in counts)
-    if silent and verdict == "within":
-        detail = "The controls respond too weakly here for a loss to show."
-        return Verdict("none", "No response above noise", joined([detail, gaps], " "))
-    if visit.record("quality", eye=eye, finding="no-response") or silent:
-        detail = (
-            "The cortex did not respond above noise. This is what a blind eye looks like, and also "
-            "a closed or covered eye, or a stimulus that was not shown."
-        )
-        headline = joined([verdict == "outside" and VERDICTS["outside"], "no response"], ": ")
-        return Verdict("outside", sentence(headline).rstrip("."), joined([detail, gaps], " "))
+    if visit.record("quality", eye=eye, finding="no-response"):
+        return _no_response(verdict, _BLIND, gaps)
+    if silent:
+        return _no_response(verdict, _BLIND if len(panels) > 1 else why, gaps)
     if verdict not in VERDICTS:
-        if any(panel.scored for panel in panels):
-            detail = "Sectors were compared with norms, but the field as a whole was not."
-            return Verdict("none", "No overall verdict", joined([detail, gaps], " "))
-        detail = "These are raw responses. They do not say whether the field is normal."
-        headline = "Not scored: " + ("the norms do not cover this" if visit.scored else "no norms")
-        return Verdict("none", headline, joined([detail, gaps], " "))
-    detail = joined([sentence(why), gaps], " ")
-    if verdict == "within" and missing:
-        return Verdict("none", "Incomplete: within limits where measured", detail)
+        return _unscored(visit, panels, gaps)
+    # Where one frequency is too fine for the periphery, the other still covers the field.
+    unjudged = min((_unjudged(panel) for panel in panels), default=0)
+    doubt = f"The norms cannot judge {unjudged} of {total} sectors." if unjudged else ""
+    counted = "sectors" in why  # the scoring's own reason may have said as much
+    detail = sentence(why) if counted else joined([sentence(why), gaps, doubt], " ")
+    if verdict == "unreliable":
+        return Verdict(verdict, "Unreliable: cannot be judged", sentence(why))
+    if verdict == "within" and (missing or unjudged):
+        return Verdict("none", "Within normal limits, where testable", detail)
     return Verdict(verdict, VERDICTS[verdict], detail)
+
+
+def _no_response(verdict: str | None, why: str, gaps: str) -> Verdict:
+    detail = joined([sentence(why), gaps], " ")
+    if verdict == "outside":
+        return Verdict(verdict, f"{VERDICTS[verdict]}: no response", detail)
+    return Verdict("unreliable", "No response above noise", detail)
+
+
+def _unscored(visit: Visit, panels: list[Panel], gaps: str) -> Verdict:
+    if any(panel.scored for panel in panels):
+        headline = "No overall verdict"
+        detail = "Sectors were compared with norms, but the field as a whole was not."
+    else:
+        headline = "Not scored: " + ("the norms lack this" if visit.scored else "no norms")
+        detail = "These are raw responses. They do not say whether the field is normal."
+    return Verdict("none", headline, joined([detail, gaps], " "))
+
+
+def _layout(panel: Panel) -> str:
+    return panel.polar if panel.polar and panel.polar != "field" else panel.finest
+
+
+def _unjudged(panel: Panel) -> int:
+    return list(panel.marks(_layout(panel), "p").values()).count(Mark.UNJUDGED)
 
 
 def _count(panel: Panel) -> tuple[int, int, int]:
     """How many sectors were stimulated, and how many of them have no value, or are at floor."""
-    layout = panel.polar if panel.polar not in (None, "field") else panel.finest
+    layout = _layout(panel)
     marks, values = panel.marks(layout), panel.column(layout, "value")
     total = missing = floor = 0
     for name in sectors.sector_names(layout, panel.eye):

@@ -13,7 +13,7 @@ VERDICTS = {
     "outside": "Outside normal limits",
     "unreliable": "Unreliable",
 }
-MAPPINGS = {
+_MAPPINGS = {
     "atlas": "calibrated Benson atlas",
     "prf": "pRF mapping",
     "hybrid": "hybrid of pRFs and atlas",
@@ -80,6 +80,11 @@ def in_words(items: Iterable[object]) -> str:
     """``a, b and c``."""
     *first, last = map(str, items)
     return joined([", ".join(first), last], " and ")
+
+
+def mapping_name(facts: dict[str, Any]) -> str:
+    mapping = facts.get("mapping", "not recorded")
+    return _MAPPINGS.get(mapping, mapping)
 
 
 def norms_name(facts: dict[str, Any], scored: bool) -> str:

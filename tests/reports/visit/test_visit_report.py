@@ -1,0 +1,256 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from drawn_pdf import Pdf
+from drawn_visits import changed, visit, with_evidence
+
+from vfcortex.errors import InputError, VfcortexWarning
+from vfcortex.field.sectors import LAYOUTS
+from vfcortex.measurement import Measurement
+from vfcortex.reports.visit.document import render
+
+QUADRANTS = [(-1, 1), (1, 1), (-1, -1), (1, -1)]
+BRIEF = {"frequencies": (0.3,), "layouts": ("24-2", "ring-quadrant")}
+
+
+@pytest.fixture
+def drawn(tmp_path):
+    return lambda measurement, **options: Pdf(render(measurement, tmp_path / "r.pdf", **options))
+
+
+@pytest.fixture(scope="module")
+def full():
+    def lost(eye, x, y):
+        return eye == "OD" and x < 0 < y
+
+    metrics = ("auc", "sfp", "responsive", "psft_peak")
+    return with_evidence(visit(lost, metrics=metrics, areas=("V1", "V2", "V3"), simulated=True))
+
+
+@pytest.fixture(scope="module")
+def full_pdf(full, tmp_path_factory):
+    return Pdf(render(full, tmp_path_factory.mktemp("full") / "r.pdf"))
+
+
+def maps_on(pdf, page):
+    """Each map's centre and half width, found from the N and T printed at its sides."""
+    letters = [box.centre for text, box in pdf.lines(page) if text in ("N", "T")]
+    pairs = zip(letters[::2], letters[1::2], strict=True)
+    return [((a[0] + b[0]) / 2, a[1], (b[0] - a[0]) / 2) for a, b in pairs]
+
+
+def dark_quadrants(pdf, page, x, y, reach):
+    """The quadrants of a map, as signs of right and up, that are darker than the lightest."""
+    step = 0.3 * reach
+    shades = {(i, j): pdf.grey(page, x + i * step, y - j * step, 1.6 * step) for i, j in QUADRANTS}
+    return [quadrant for quadrant, shade in shades.items() if shade < max(shades.values()) - 0.1]
+
+
+def flagged_numbers(pdf, page, x, y, reach):
+    """The quadrants of a map in which a deviation of -20 dB is printed."""
+    places = [box.centre for text, box in pdf.lines(page) if text == "−20"]
+    near = [(a - x, y - b) for a, b in places if abs(a - x) < reach and abs(b - y) < 0.7 * reach]
+    return {(np.sign(right), np.sign(up)) for right, up in near}
+
+
+@pytest.mark.parametrize("eye", ["OD", "OS"])
+@pytest.mark.parametrize("quadrant", QUADRANTS)
+def test_a_lost_quadrant_is_drawn_in_that_quadrant_of_that_eye(drawn, eye, quadrant):
+    pdf = drawn(visit(lambda e, x, y: (e, (np.sign(x), np.sign(y))) == (eye, quadrant), **BRIEF))
+    heading = pdf.find(f"({eye})")[0]
+    front = maps_on(pdf, 0)
+    assert len(front) == 4
+    for place in front:
+        own = (place[0] < pdf.size[0] / 2) == (heading.x < pdf.size[0] / 2)
+        assert dark_quadrants(pdf, 0, *place) == [quadrant] * own
+    page = pdf.page_with(f"({eye}), 0.3 cpd")
+    _, grey, total, total_p, pattern, pattern_p, *polar = maps_on(pdf, page)
+    for place in (grey, total_p, pattern_p, *polar):
+        assert dark_quadrants(pdf, page, *place) == [quadrant]
+    for place in (total, pattern):
+        assert flagged_numbers(pdf, page, *place) == {quadrant}
+
+
+@pytest.mark.parametrize("scored", [True, False])
+def test_a_left_hemianopia_in_a_left_eye_stays_on_the_left(drawn, scored):
+    pdf = drawn(visit(lambda eye, x, y: x < 0, eyes=("OS",), scored=scored, **BRIEF))
+    for page, index in ((0, 0), (0, 1), (1, 1)):
+        assert dark_quadrants(pdf, page, *maps_on(pdf, page)[index]) == [(-1, 1), (-1, -1)]
+    assert [text for text, _ in pdf.lines(0) if text in ("N", "T")][:2] == ["T", "N"]
+
+
+def test_page_one_gives_identity_and_each_eyes_verdict(full_pdf):
+    for phrase in ("sub-01", "2026-03-04", "Benson atlas", "central 20°", "Data quality: good"):
+        assert phrase in full_pdf.texts[0]
+    for eye, verdict in (("Left eye", "Within normal"), ("Right eye", "Outside normal")):
+        assert abs(full_pdf.find(eye)[0].x - full_pdf.find(verdict)[0].x) < 15
+
+
+def test_every_page_names_the_participant_and_the_norms(full_pdf):
+    for page in full_pdf.texts:
+        assert all(phrase in page for phrase in ("sub-01", "Bench, 12 controls", "SIMULATED"))
+    assert not full_pdf.overlaps()
+
+
+@pytest.mark.parametrize(
+    "phrases",
+    [
+        ("Right eye (OD), 3 cpd", "−5.3 dB p < 0.5%", "Left against right p < 2%"),
+        ("Area under the CSF", "Peak of the CSF", "Responsive share"),
+        ("Preferred frequency (pSFT)",),
+        ("CSF) of each ring", "normal range"),
+        ("SFp, OD V1 inverse", "−0.49"),
+        ("+0.27 ± 0.10 (p 0.012)",),
+        ("Left hemisphere 2701 15.03", "V1 900 89% 83% 75% 0.9°"),
+        ("V2, OS", "V3, OD"),
+        ("fsnative GIFTI", "480 1.00 0.13 0.87 2% 71", "10.3 31.0 +2.0, +1.0 7% unsteady"),
+        ("a model's prediction", "Right eye (OD) 3 cpd 62% 2.1 5.3", "not a measurement"),
+        ("SPM haemodynamic", "128 s high-pass", "0.3 and 3 cycles per degree", "12 controls"),
+    ],
+)
+def test_the_evidence_is_printed(full_pdf, phrases):
+    assert any(all(phrase in page for phrase in phrases) for page in full_pdf.texts)
+
+
+def test_the_silent_hemisphere_is_the_dark_one(full_pdf):
+    page = full_pdf.page_with("Left hemisphere: right field")
+    x = full_pdf.find("Right eye (OD)", page)[0].centre[0]
+    left, right = (full_pdf.find(f"{side} hemisphere:", page)[0] for side in ("Left", "Right"))
+    assert full_pdf.grey(page, x, left.centre[1]) < 0.1
+    assert full_pdf.grey(page, x, right.centre[1]) > 0.6
+
+
+def test_the_gaze_ellipse_has_the_recorded_place_and_size(full_pdf):
+    page = full_pdf.page_with("Right, °")
+    label = full_pdf.find("Right, °", page)[0]
+    lines = [(t, b.centre) for t, b in full_pdf.lines(page) if -125 < b.y - label.y < 0]
+    across = {t: x for t, (x, y) in lines if label.y - y < 12 and x < 190}
+    up = {t: y for t, (x, y) in lines if label.y - y > 12 and x < across["−6"]}
+    unit = (across["4"] - across["0"]) / 4
+
+    def shade(x, y):
+        return full_pdf.grey(page, across["0"] + x * unit, up["0"] - y * unit, 1.5)
+
+    # The rightmost point of a 95% ellipse is 2.448 SD from its centre, and rho times that up.
+    assert shade(2 + 2.448 * 1.08, 1 + 0.3 * 2.448 * 1.6) < 0.8
+    assert shade(2, 1) > 0.95
+
+
+def test_the_same_visit_gives_the_same_small_file(full, tmp_path):
+    first, second = (render(full, tmp_path / name).read_bytes() for name in ("a.pdf", "b.pdf"))
+    assert first == second
+    assert len(first) < 250_000
+    assert b"/Subtype /Image" not in first
+
+
+def test_a_hard_name_and_many_notes_overlap_nothing_on_letter(drawn):
+    name = "<b>Zoë</b> & 中 " + "Wolfeschlegelsteinhausen " * 12
+    notes = [f"Note {index} is long. " * 9 for index in range(12)]
+    measurement = visit(eyes=("OD", "OS", "OU"), name=name, site=name, notes=notes, **BRIEF)
+    with pytest.warns(VfcortexWarning, match=r"U\+4E2D"):
+        pdf = drawn(with_evidence(measurement), paper="Letter")
+    assert all("<b>Zoë</b> & [U+4E2D]" in page for page in pdf.texts)
+    assert "more under Notes" in pdf.texts[0]
+    assert all(f"Note {index} is" in pdf.text for index in range(12))
+    assert not pdf.overlaps()
+
+
+def test_with_no_norms_the_raw_maps_are_shown_and_nothing_is_called_normal(drawn):
+    pdf = drawn(visit(scored=False, **BRIEF))
+    assert "Not scored: no norms" in pdf.texts[0]
+    assert "2.00" in pdf.texts[1]
+    assert not re.search("normal limits|p < 5%|deviation", pdf.text)
+
+
+@pytest.mark.parametrize("scored", [True, False])
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_bare_table_of_one_layout_is_enough(drawn, layout, scored):
+    table = visit(eyes=("OU",), frequencies=(3.0,), layouts=(layout,), scored=scored).sectors
+    pdf = drawn(Measurement(table.drop(columns="status").assign(session_id=None)))
+    assert "(assumed)" in pdf.texts[0]
+    assert "2.0" in pdf.texts[1]
+    assert not re.search(r"Within|\bnan\b|None", pdf.text)
+    assert not pdf.overlaps()
+
+
+def test_a_table_with_no_slopes_and_no_v1_leads_with_what_it_has(drawn):
+    pdf = drawn(visit(frequencies=(), metrics=("auc",), areas=("V2",), layouts=("ring",)))
+    assert "V2" in pdf.texts[0]
+    assert "AUC" in pdf.texts[0]
+
+
+@pytest.mark.parametrize("status", ["floor", "ok"])
+def test_a_wholly_blind_eye_is_black_even_with_no_norms(drawn, status):
+    seen = visit(eyes=("OD",), scored=False, **BRIEF)
+    pdf = drawn(changed(seen, "status == 'ok'", value=0.02, status=status))
+    x, y, reach = maps_on(pdf, 0)[0]
+    assert pdf.grey(0, x, y, 0.7 * reach) < 0.2
+    assert ("No response" in pdf.texts[0]) == (status == "floor")
+
+
+def test_an_unreliable_eye_gets_its_reason_and_no_verdict_or_shaded_map(drawn):
+    sound = visit(eyes=("OD",), metrics=("auc",), areas=("V1", "V2"), **BRIEF)
+    pdf = drawn(changed(sound, "eye == 'OD'", unreliable="the head moved 9 mm"))
+    assert "Unreliable" in pdf.texts[0]
+    assert "The head moved 9 mm" in pdf.texts[0]
+    assert "Within" not in pdf.text
+    assert [len(maps_on(pdf, page)) for page in range(4)] == [0, 1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"status": "not-mapped", "value": np.nan, "p": np.nan},
+        {"status": "not-mapped", "value": np.nan, "p": np.nan, "dropout": 0.9},
+        {"p": np.nan},
+        {"informative": False},
+    ],
+)
+def test_a_field_with_unjudged_sectors_is_not_simply_called_normal(drawn, change):
+    whole = visit(eyes=("OD",), frequencies=(0.3,), layouts=("ring-quadrant",))
+    pdf = drawn(changed(whole, "sector.str.endswith('upper-left')", **change))
+    assert set(re.findall("Within normal limits.{16}", pdf.text)) == {
+        "Within normal limits, where testable"
+    }
+    assert "5 of 20 sectors" in pdf.texts[0]
+
+
+def test_an_unmapped_field_is_called_not_measured(drawn):
+    nothing = {"status": "not-mapped", "value": np.nan, "p": np.nan}
+    assert "Not measured" in drawn(changed(visit(**BRIEF), "status == 'ok'", **nothing)).texts[0]
+
+
+def test_a_small_stimulus_leaves_the_rest_of_the_field_without_numbers(drawn):
+    pdf = drawn(visit(eyes=("OD",), radius=8.0, **BRIEF))
+    assert "central 8°" in pdf.texts[0]
+    assert len(pdf.find("2.00", 1)) == 4
+
+
+@pytest.mark.parametrize("count", [7, 40])
+def test_many_frequencies_add_one_page_and_a_loss_at_any_reaches_page_one(drawn, count):
+    many = visit(frequencies=np.geomspace(0.5, 12, count), layouts=("field", "quadrant"))
+    summary = many.tables["summary"]
+    verdicts = np.where(summary["spatial_frequency"] > 11.9, "outside", "within")
+    pdf = drawn(many.adding({"summary": summary.assign(verdict=verdicts)}))
+    assert len(pdf.texts) == 7
+    assert "normal, 12 cpd" in pdf.texts[0]
+    assert "Outside normal limits at 12 cpd" in pdf.text
+    assert not pdf.overlaps()
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda t: pd.concat([t, t.assign(participant_id="sub-02")]), "more than one participant"),
+        (lambda t: pd.concat([t, t]), "more than once"),
+        (lambda t: t.assign(eye="left"), "the eye left"),
+        (lambda t: t.drop(columns="value"), "no column value"),
+        (lambda t: t.iloc[:0], "no rows"),
+    ],
+)
+def test_a_table_that_is_not_one_visit_is_refused(tmp_path, spoil, cause):
+    with pytest.raises(InputError, match=cause):
+        render(Measurement(spoil(visit(**BRIEF).sectors)), tmp_path / "r.pdf")
+    assert not list(tmp_path.iterdir())

@@ -110,9 +110,10 @@ def find_maps(folder: StrPath, participant: str, *, select: str | None = None) -
     if len(whole) == 1:
         return whole[0]
     if whole:
+        names = listed([found.name for found in whole], 12)
         raise InputError(
             folder,
-            f"has {len(whole)} sets of maps for {participant}: {listed([s.name for s in whole], 12)}",
+            f"has {len(whole)} sets of maps for {participant}: {names}",
             "Choose one with --maps-select and a part of its name",
         )
     if sets:
@@ -126,6 +127,12 @@ def find_maps(folder: StrPath, participant: str, *, select: str | None = None) -
         f"Put them in a folder named {participant}: SamSrf pRF files, ?h.x, y, sigma and vexpl, "
         "or neuropythy's ?h.benson14_* or ?h.inferred_*",
     )
+
+
+def map_files(folder: StrPath, participant: str) -> list[Path]:
+    """The files of every whole set of maps that a participant has."""
+    sets = _sets(Path(folder), participant)
+    return sorted({path for found in sets if not found.lacking for path in found.paths})
 
 
 def _files_of(folder: Path, participant: str) -> Iterator[Path]:

@@ -12,7 +12,6 @@ from vfcortex.errors import InputError, warn
 from vfcortex.field.schema import AREAS
 from vfcortex.io.maps import MapSet, find_maps, read_maps
 from vfcortex.io.surfaces import HEMISPHERES
-from vfcortex.mapping.atlas import Atlas
 from vfcortex.mapping.conventions import OPTION, Convention, parse_convention
 
 _SOURCES = {
@@ -59,7 +58,8 @@ class ImportedMaps:
 def import_maps(
     folder: StrPath,
     participant: str,
-    atlas: Atlas,
+    atlas: pd.DataFrame,
+    n_vertices: Mapping[str, int],
     *,
     convention: str | None = None,
     select: str | None = None,
@@ -73,7 +73,9 @@ def import_maps(
     participant
         Such as ``sub-01``.
     atlas
-        Their anatomy, which the maps must agree with.
+        ``hemi vertex area x y eccentricity``: their anatomy, which the maps must agree with.
+    n_vertices
+        The size of the ``lh`` and ``rh`` meshes.
     convention
         How the files depart from their kind's usual convention, such as ``"flip-y"``.
     select
@@ -88,7 +90,9 @@ def import_maps(
     usual = _usual_convention(maps)
     stated = parse_convention(convention, usual)
     name = Path(folder) / maps.name
-    reader = _read(name, maps, atlas, stated.swaps_hemispheres)
+    reader = _read(
+        name, maps, atlas, [n_vertices[h] for h in HEMISPHERES], stated.swaps_hemispheres
+    )
     table = reader.table(stated)
     if table["x"].isna().all():
         raise InputError(name, "has no position anywhere in V1 to V3", "Check the files")
@@ -115,10 +119,9 @@ def _usual_convention(maps: MapSet) -> Convention:
 class _Reader:
     """The files' numbers at the atlas's vertices, to be read under one convention or another."""
 
-    def __init__(self, maps: MapSet, atlas: Atlas, swapped: bool) -> None:
-        self.anatomy, self.measured = atlas.vertices, maps.measured
+    def __init__(self, maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool) -> None:
+        self.anatomy, self.measured = atlas, maps.measured
         self._in = {hemi: (self.anatomy["hemi"] == hemi).to_numpy() for hemi in HEMISPHERES}
-        sizes = [atlas.hemispheres[hemi].n_vertices for hemi in HEMISPHERES]
         # Meshes of unequal size settle which file is which; with equal ones either could be.
         self.orders = (False, True) if sizes[0] == sizes[1] else (swapped,)
         whole = {
@@ -162,12 +165,14 @@ class _Reader:
         return table if self.measured else table.assign(area=area)
 
 
-def _read(name: Path, maps: MapSet, atlas: Atlas, swapped: bool) -> _Reader:
+def _read(
+    name: Path, maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool
+) -> _Reader:
     try:
-        return _Reader(maps, atlas, swapped)
+        return _Reader(maps, atlas, sizes, swapped)
     except InputError as error:
         try:
-            _Reader(maps, atlas, not swapped)
+            _Reader(maps, atlas, sizes, not swapped)
         except InputError:
             raise error from None
     raise InputError(
@@ -263,7 +268,7 @@ def _confirm(name: Path, reader: _Reader, stated: Convention, usual: Convention)
         if found.strong > _STRONG_SHARE and found.score < _GOOD_DIRECTION:
             raise InputError(
                 name,
-                f"responds strongly in {hemi}, but does not follow its anatomy under any convention",
+                f"responds strongly in {hemi}, but follows its anatomy under no convention",
                 "Check that these are this participant's maps, on the same surfaces. If the visual "
                 f"pathway is itself abnormal, give {OPTION} unchecked",
             )

@@ -23,13 +23,9 @@ class BetaFiles:
 
     def __init__(self, cortex: Cortex) -> None:
         self._cortex = cortex
-        self._kinds: set[str] = set()
         self._read: dict[
             tuple[str | None, Path, Path], tuple[Array, dict[str, tuple[str, ...]]]
         ] = {}
-
-    def in_words(self) -> str:
-        return f"betas, from {' and '.join(sorted(self._kinds))}"
 
     def on(self, hemi: str) -> Array:
         """Which of the cortex's vertices are in ``lh``, ``rh`` or ``both``."""
@@ -70,7 +66,6 @@ class BetaFiles:
         if len(set(counts)) > 1:
             cause = f"has {counts[0]} frames, but {right.name} has {counts[1]}"
             raise InputError(left, cause, "Give both hemispheres the same frames")
-        self._kinds.add(images.in_words())
         return self._cortex.read(images), dict.fromkeys(HEMISPHERES, ("",) * counts[0])
 
     def _load_srfs(self, paths: dict[str, Path]) -> tuple[Array, dict[str, tuple[str, ...]]]:
@@ -80,7 +75,6 @@ class BetaFiles:
         for hemi, path in paths.items():
             rows = srfs[path].on_mesh(hemi, self._cortex.atlas.hemispheres[hemi].n_vertices)
             maps[self.on(hemi), : len(rows)] = rows[:, vertices[self.on(hemi)]].T
-        self._kinds.add("SamSrf files")
         return maps, {hemi: srfs[path].names for hemi, path in paths.items()}
 
 

@@ -1,13 +1,13 @@
 """Slopes from betas that another tool has estimated."""
 
-from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.errors import InputError
-from vfcortex.field.summarise import Partition
+from vfcortex.errors import InputError, warn
+from vfcortex.field.summarise import Partition, partition
 from vfcortex.io.inheritance import entities
 from vfcortex.io.manifest import CONDITION
 from vfcortex.measuring.beta_files import BetaFiles
@@ -21,80 +21,58 @@ _LEVEL = ["spatial_frequency", "contrast"]
 _LARGEST_RESPONSE = 25.0
 
 
-@dataclass(frozen=True, eq=False)
-class Betas:
-    """One eye's betas at a cortex's vertices.
-
-    Attributes
-    ----------
-    levels
-        ``run spatial_frequency contrast``, a row for each column of ``percent``.
-    percent : (vertex, beta)
-        Percent signal change.
-    dropout : (vertex,)
-        Where there is no signal: outside the other tool's mask, or under a dark baseline.
-    source
-        The kind of file, in words.
-    """
-
-    levels: pd.DataFrame
-    percent: Array
-    dropout: Array
-    source: str
-
-    @property
-    def repeated(self) -> bool:
-        """Whether any condition was estimated more than once."""
-        return bool(self.levels.duplicated(_LEVEL).any())
-
-    @property
-    def notes(self) -> list[str]:
-        """Sentences that the report should print."""
-        notes = ["Betas were estimated elsewhere, so motion, tSNR and timing were not checked."]
-        if not self.repeated:
-            notes.append("With one beta a condition, standard errors come from the misfit of √C.")
-        return notes
+def beta_files(rows: pd.DataFrame) -> list[Path]:
+    """The files that some rows of a manifest name."""
+    return sorted({*rows["file"], *rows["baseline"].dropna()})
 
 
-def load_betas(
-    rows: pd.DataFrame, cortex: Cortex, problems: list[InputError] | None = None
-) -> dict[str, Betas]:
-    """Read one visit's rows of a manifest, for each eye.
+def check_betas(rows: pd.DataFrame, cortex: Cortex) -> list[InputError]:
+    """Every problem with one visit's rows of a manifest, and with their files."""
+    rows, files, problems = _without_excluded(rows, cortex), BetaFiles(cortex), []
+    if rows.empty:
+        cause = "has no betas that are not excluded"
+        return [InputError(cortex.visit.name, cause, "Exclude fewer runs")]
+    for _, lines in rows.groupby(CONDITION):
+        try:
+            _percent(files, lines)
+        except InputError as problem:
+            problems.append(problem)
+    return problems
 
-    The first problem is raised, unless there is a list of ``problems`` for them all to join.
-    """
-    files, found = BetaFiles(cortex), {}
-    for eye, own in _without_excluded(rows, cortex).groupby("eye"):
-        levels, columns, baselines = [], [], []
-        for (_, *level), lines in own.groupby(CONDITION):
-            try:
-                percent, baseline = _percent(files, lines)
-            except InputError as problem:
-                if problems is None:
-                    raise
-                if str(problem) not in map(str, problems):
-                    problems.append(problem)
-                continue
-            levels.append(level)
-            columns.append(percent)
-            baselines.append(baseline)
-        if columns:
-            values = np.column_stack(columns)
-            table = pd.DataFrame(levels, columns=CONDITION[1:])
-            found[str(eye)] = Betas(
-                table, values, _dropout(table, values, baselines), files.in_words()
-            )
-    return found
+
+def measure_betas(
+    rows: pd.DataFrame, cortex: Cortex, positions: pd.DataFrame, eye: str, radius: float
+) -> Results:
+    """One eye's slopes and responses, from its rows of a manifest, as they would be from BOLD."""
+    conditions = _without_excluded(rows, cortex).groupby(CONDITION)
+    if not conditions.ngroups:
+        return Results()
+    levels = pd.DataFrame([level for level, _ in conditions], columns=CONDITION)
+    files = BetaFiles(cortex)
+    columns, baselines = zip(*(_percent(files, lines) for _, lines in conditions), strict=True)
+    percent = np.column_stack(columns)
+    missing = _missing(levels, percent)
+    known = [baseline for baseline in baselines if baseline is not None]
+    # Betas have no tSNR, so every vertex that has them counts as equally clean.
+    lost = dropout(np.mean(known, axis=0) if known else None, np.where(missing, np.nan, 1.0))
+    if not levels.duplicated(_LEVEL).any():
+        warn(
+            f"{cortex.visit.name} {eye} has one beta a condition, so its standard errors come "
+            "from the misfit of √C. List each run's betas for better ones."
+        )
+
+    percent[lost] = np.nan
+    results = slopes_from_betas(levels, percent, partition(positions, ~lost, eye, radius))
+    results.maps["dropout"] = lost.astype(float)
+    results.tables["quality"] = pd.DataFrame({"left_out": [int(missing.sum())]})
+    return results
 
 
 def _without_excluded(rows: pd.DataFrame, cortex: Cortex) -> pd.DataFrame:
     visit = cortex.visit
     patterns = [entities(pattern).items() for pattern in visit.settings.exclude]
     names = (entities(f"{visit.name}_acq-{row.eye}_run-{row.run}") for row in rows.itertuples())
-    kept = rows[[not any(pattern <= name.items() for pattern in patterns) for name in names]]
-    if kept.empty:
-        raise InputError(visit.name, "has no betas that are not excluded", "Exclude fewer runs")
-    return kept
+    return rows[[not any(pattern <= name.items() for pattern in patterns) for name in names]]
 
 
 def _percent(files: BetaFiles, lines: pd.DataFrame) -> tuple[Array, Array | None]:
@@ -126,19 +104,17 @@ def _percent(files: BetaFiles, lines: pd.DataFrame) -> tuple[Array, Array | None
     return beta, baseline
 
 
-def _dropout(levels: pd.DataFrame, percent: Array, baselines: list[Array | None]) -> Array:
-    """SPM leaves NaN outside its mask, and a projection may turn that to 0. Neither is blindness."""
-    lost = ~np.isfinite(percent).all(axis=1)
+def _missing(levels: pd.DataFrame, percent: Array) -> Array:
+    """SPM leaves NaN outside its mask, which a projection may turn to 0. Neither is blindness."""
+    missing = ~np.isfinite(percent).all(axis=1)
     for columns in levels.groupby("run").indices.values():
-        lost |= (percent[:, columns] == 0).all(axis=1)
-    known = [baseline for baseline in baselines if baseline is not None]
-    # Betas have no tSNR, so every vertex that has them counts as equally clean.
-    return dropout(np.mean(known, axis=0) if known else None, np.where(lost, np.nan, 1.0))
+        missing |= (percent[:, columns] == 0).all(axis=1)
+    return np.asarray(missing)
 
 
-def measure_betas(betas: Betas, sectors: Partition) -> Results:
-    """Each vertex's and sector's slopes, and the ``responses`` table, as from BOLD."""
-    frequency, contrast = betas.levels[_LEVEL].to_numpy(float).T
+def slopes_from_betas(levels: pd.DataFrame, percent: Array, sectors: Partition) -> Results:
+    """Slopes from (vertex, beta) percent change, and each beta's ``run`` and stimulus."""
+    frequency, contrast = levels[_LEVEL].to_numpy(float).T
     frequencies = np.unique(frequency)
     root = np.sqrt(contrast)[:, None] * (frequency[:, None] == frequencies)
     weights = root / (root**2).sum(axis=0)
@@ -146,10 +122,10 @@ def measure_betas(betas: Betas, sectors: Partition) -> Results:
     same = np.eye(len(distinct))[which.ravel()]
 
     # Neighbouring vertices share noise, so errors come from each sector's mean betas.
-    means = sectors.mean(betas.percent)
-    if betas.repeated:
+    means = sectors.mean(percent)
+    if len(distinct) < len(levels):
         variance = _scatter(means, same)
-        inflation = _inflation(means, same, root, betas.levels["run"].to_numpy())
+        inflation = _inflation(means, same, root, levels["run"].to_numpy())
         response_errors = np.sqrt(variance[:, None] / same.sum(axis=0))
     else:
         variance, inflation = _scatter(means, root), 1.0
@@ -157,14 +133,14 @@ def measure_betas(betas: Betas, sectors: Partition) -> Results:
     values = means @ weights
     errors = np.sqrt(inflation * variance[:, None] * (weights**2).sum(axis=0))
 
-    results, maps = Results(), betas.percent @ weights
+    results, maps = Results(), percent @ weights
     for index, shown in enumerate(frequencies):
         rows = sectors.rows("slope", values[:, index], errors[:, index], shown)
         results.rows.append(rows.assign(protocol=protocol_words(contrast[frequency == shown])))
         results.maps[slope_column(shown)] = maps[:, index]
-    levels = pd.DataFrame(distinct, columns=_LEVEL)
+    stimuli = pd.DataFrame(distinct, columns=_LEVEL)
     responses = means @ (same / same.sum(axis=0))
-    results.tables["responses"] = response_rows(sectors, levels, responses, response_errors)
+    results.tables["responses"] = response_rows(sectors, stimuli, responses, response_errors)
     return results
 
 

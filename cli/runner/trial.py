@@ -1,0 +1,88 @@
+"""Running a trial's plan, from files to files."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from vfcortex.arrays import StrPath
+from vfcortex.errors import InputError
+from vfcortex.io.adam import write_datasets
+from vfcortex.io.sector_table import read_sectors, sector_files
+from vfcortex.io.sidecar import describe, sidecar_of
+from vfcortex.io.tsv import write_table
+from vfcortex.normative.norms import read_norms
+from vfcortex.normative.trial.conduct import Trial, analyse_trial
+from vfcortex.normative.trial.datasets import adam_datasets
+from vfcortex.normative.trial.plan_file import read_plan
+from vfcortex.normative.trial.roster import read_roster
+from vfcortex.reports.trial import render_trial
+
+REPORT = "trial_report.pdf"
+_TABLES = ("participants", "scans", "values", "flow", "summary", "results", "tests", "responders")
+
+
+def run_trial(
+    plan: StrPath,
+    tables: StrPath | Iterable[StrPath],
+    out_dir: StrPath,
+    *,
+    participants: StrPath | None = None,
+    norms: StrPath | None = None,
+    blinded: bool = False,
+    paper: str = "A4",
+) -> Trial:
+    """Analyse a trial by its plan, and write the report, the tables and the ADaM data sets.
+
+    Parameters
+    ----------
+    plan
+        The plan's TOML file.
+    tables
+        Sector tables, or folders to search for them.
+    out_dir
+        Where to write. An earlier run's outputs are replaced.
+    participants, norms
+        Files to use in place of those that the plan names. Norms are optional, and give the
+        responder rate expected by chance.
+    blinded
+        Pool the arms and make no test. No output then depends on who is in which arm.
+    paper
+        ``A4`` or ``Letter``.
+    """
+    source, folder = read_plan(plan), Path(out_dir)
+    participants = participants or source.named("participants")
+    norms = None if blinded else norms or source.named("norms")
+    if participants is None or not Path(participants).exists():
+        cause = f"needs a participants table, and {participants or 'one'} was not found"
+        raise InputError(plan, cause, "Give --participants, or name it under [files] in the plan")
+    if blinded and (folder / "trial_results.tsv").exists():
+        cause = "holds the results of an unblinded run"
+        raise InputError(folder, cause, "Write the blinded outputs to another folder")
+    files = sector_files(tables)
+    roster = read_roster(participants, source.plan, blinded=blinded)
+    known = read_norms(norms) if norms else None
+    trial = analyse_trial(source, read_sectors(files), roster, norms=known, blinded=blinded)
+
+    # A small trial has so few possible allocations that the participants file's hash would
+    # give the true one away.
+    inputs = [plan, *files] if blinded else [plan, *files, participants, *filter(None, [norms])]
+    sidecar = describe(
+        "trial",
+        units={"day": "days from treatment"} | {e.code: e.units for e in trial.plan.endpoints},
+        settings={"blinded": blinded, "alpha": trial.plan.alpha},
+        inputs=inputs,
+        PlanSHA256=trial.plan_sha256,
+        Simulated=trial.simulated,
+        Notes=trial.notes,
+    )
+    render_trial(trial, folder / REPORT, paper=paper)
+    for name in _TABLES:
+        path = folder / f"trial_{name}.tsv"
+        if name in trial.tables:
+            stamp = {"simulated": trial.simulated, "plan_sha256": trial.plan_sha256}
+            write_table(path, trial.tables[name].assign(**stamp), sidecar)
+        else:
+            # An earlier plan's table would pass for this one's.
+            path.unlink(missing_ok=True)
+            sidecar_of(path).unlink(missing_ok=True)
+    write_datasets(folder, adam_datasets(trial))
+    return trial

@@ -1,0 +1,115 @@
+"""Who is in the trial, in which arm, and with which eye."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.arrays import Array, StrPath
+from vfcortex.errors import InputError, listed, warn
+from vfcortex.io.participants import PARTICIPANT
+from vfcortex.io.tables import Column, read_table
+from vfcortex.normative.trial.plan import Plan
+
+POOLED = "All"
+
+
+def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataFrame:
+    """Read the participants table as the plan describes it.
+
+    Returns
+    -------
+    DataFrame
+        One row a person, in order of ``participant_id``, with ``enrolled``, ``arm``,
+        ``study_eye``, ``treatment_date``, ``withdrawal``, and a ``model_<name>`` for each
+        covariate and factor. If ``blinded``, everyone enrolled is in one arm, `POOLED`, and
+        there are no model terms, so nothing downstream can show an allocation.
+    """
+    names = plan.columns
+    binocular = plan.eyes.design == "binocular"
+    columns = {
+        "arm": Column(names.arm, required=not blinded and len(plan.arms.names) > 1),
+        "study_eye": Column(names.study_eye, "eye", required=not binocular),
+        "treatment_date": Column(names.treatment_date, "date", required=bool(plan.baseline.days)),
+        "withdrawal": Column(names.withdrawal, required=False),
+    }
+    if not blinded:
+        columns |= {f"model_{name}": Column(name, "number") for name in plan.model.covariates}
+        columns |= {f"model_{name}": Column(name) for name in plan.model.factors}
+    # The study eye, for one, may also be a factor.
+    distinct = {column.name: column for column in reversed(columns.values())}
+    table = read_table(path, [PARTICIPANT, *distinct.values()])
+    people = pd.DataFrame(
+        {"participant_id": table["participant_id"]}
+        | {key: table.get(column.name) for key, column in columns.items()}
+    )
+    people = people.drop_duplicates().sort_values("participant_id", ignore_index=True)
+    repeated = people["participant_id"].duplicated()
+    _refuse(path, people[repeated], "gives conflicting rows for", "Keep one row for each")
+
+    prepared = people["study_eye"].notna() | people["treatment_date"].notna()
+    if people["arm"].notna().any() or columns["arm"].required:
+        people["enrolled"] = people["arm"].notna()
+    else:
+        people["enrolled"] = prepared | (binocular and not prepared.any())
+    if not people["enrolled"].any():
+        raise InputError(path, "has nobody in the trial", f"Fill in the {names.arm} column")
+    if len(left := people[prepared & ~people["enrolled"]]):
+        warn(
+            f"{path}: {listed(list(left['participant_id']))} left out for having no arm, "
+            "despite a study eye or a treatment date."
+        )
+    arm = POOLED if blinded else _planned_arms(path, plan, people)
+    people["arm"] = pd.Series(arm, people.index).where(people["enrolled"])
+    if binocular:
+        people["study_eye"] = "OU"
+    _check_enrolled(path, plan, people[people["enrolled"]])
+    return people
+
+
+def _planned_arms(path: StrPath, plan: Plan, people: pd.DataFrame) -> pd.Series | str:
+    if people["arm"].isna().all():
+        return plan.arms.active[0]
+    arms = people["arm"].str.casefold().map({name.casefold(): name for name in plan.arms.names})
+    unknown = sorted(set(people["arm"][people["enrolled"] & arms.isna()]))
+    if unknown:
+        raise InputError(
+            path,
+            f"has the arm {listed(unknown)}, and the plan has only {listed(plan.arms.names)}",
+            "Correct one of them, or leave the arm empty for people outside the trial",
+        )
+    return arms
+
+
+def _check_enrolled(path: StrPath, plan: Plan, people: pd.DataFrame) -> None:
+    remedy = "Give OD or OS: a study eye is never guessed"
+    _refuse(path, people[people["study_eye"].isna()], "gives no study eye for", remedy)
+    if plan.eyes.design != "binocular":
+        both = people[people["study_eye"] == "OU"]
+        _refuse(path, both, "gives both eyes as the study eye of", remedy)
+    for term in people.filter(regex="^model_"):
+        name = term.removeprefix("model_")
+        remedy = "Fill it in, or take it out of the plan's model"
+        _refuse(path, people[people[term].isna()], f"gives no {name} for", remedy)
+
+
+def _refuse(path: StrPath, people: pd.DataFrame, cause: str, remedy: str) -> None:
+    if len(people):
+        raise InputError(path, f"{cause} {listed(list(people['participant_id']))}", remedy)
+
+
+def model_terms(people: pd.DataFrame) -> Array:
+    """The roster's covariates, and an indicator for each level of a factor: (person, term)."""
+    terms = people.filter(regex="^model_")
+    return np.asarray(pd.get_dummies(terms) if terms.shape[1] else terms, float)
+
+
+def with_unlisted(people: pd.DataFrame, scanned: Iterable[str]) -> pd.DataFrame:
+    """Add those who were scanned but have no row, and a ``listed`` column to tell them apart."""
+    unlisted = sorted(set(scanned) - set(people["participant_id"]))
+    people = people.assign(listed=True)
+    if not unlisted:
+        return people
+    warn(f"{listed(unlisted)}: not in the participants table, and so not analysed.")
+    extra = pd.DataFrame({"participant_id": unlisted, "enrolled": False, "listed": False})
+    return pd.concat([people, extra], ignore_index=True)

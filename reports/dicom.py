@@ -12,6 +12,7 @@ from pathlib import Path
 
 from pydicom import config, dcmread, dcmwrite
 from pydicom.datadict import dictionary_VR
+from pydicom.dataelem import RawDataElement
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import EncapsulatedPDFStorage, ExplicitVRLittleEndian
 from pydicom.valuerep import validate_value
@@ -137,6 +138,10 @@ def _read_reference(path: StrPath) -> dict[str, str]:
             bare = file.read(2) in (b"\x02\x00", b"\x08\x00")
             file.seek(0)
             dataset = dcmread(file, stop_before_pixels=True, force=bare, specific_tags=[*_COPIED])
+            # pydicom returns the first part of a value in which the file ends.
+            raw = [each for each in dataset.values() if isinstance(each, RawDataElement)]
+            if any(len(each.value or b"") < each.length for each in raw):
+                raise EOFError
             found = {name: str(dataset.get(name) or "").strip() for name in _COPIED}
     except OSError as error:
         cause = f"cannot be read ({error.strerror})" if error.strerror else "is damaged DICOM"

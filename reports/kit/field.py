@@ -14,7 +14,7 @@ from vfcortex.field import grid
 from vfcortex.field.sectors import Square
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
-from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, WHITE, grey
+from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, UNKNOWN, WHITE, grey
 from vfcortex.reports.kit.symbols import Mark, draw_blind_spot, draw_mark, draw_probability
 from vfcortex.reports.kit.text import number, printable, width
 
@@ -72,6 +72,8 @@ class FieldMap:
             elif mark or (x, y) not in grid.blind_spot(self.eye):
                 beyond = self.radius is not None and not Square(x, y).stimulated(self.radius)
                 mark = mark or (Mark.NOT_STIMULATED if beyond else Mark.NOT_MAPPED)
+                if mark is not Mark.NOT_STIMULATED:
+                    self.page.rect(self.cell(x, y), fill=UNKNOWN)
                 draw_mark(self.page, self.cell(x, y), mark)
 
     def finish(self) -> None:

@@ -21,6 +21,8 @@ ORANGE: Colour = (0.90, 0.62, 0.0)
 RED: Colour = (0.66, 0.20, 0.0)
 GREEN: Colour = (0.0, 0.62, 0.45)
 PURPLE: Colour = (0.80, 0.47, 0.65)
+# Behind a place that could not be measured, so that it is not taken for a normal one.
+UNKNOWN: Colour = (0.76, 0.89, 0.97)
 
 SERIES = (BLUE, ORANGE, INK, GREEN, PURPLE, SKY, RED)
 

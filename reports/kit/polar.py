@@ -14,12 +14,13 @@ from vfcortex.field import sectors
 from vfcortex.reports.kit.field import SIDES
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
-from vfcortex.reports.kit.palette import BLACK, MUTED, RED, RULE, WHITE, grey, ink_on, tint
+from vfcortex.reports.kit.palette import BLACK, MUTED, RULE, UNKNOWN, WHITE, Colour, grey, ink_on
 from vfcortex.reports.kit.symbols import LEVELS, Mark, draw_mark, draw_probability
 
 _HOLE = 0.1
 _RULER = 11.0
-_TINTS = (0.14, 0.28, 0.44, 0.62)
+# The whole sector darkens as p falls; with symbols alone, a lost quadrant would read as a streak.
+_FLAGGED = (grey(0.93), grey(0.76), grey(0.52), BLACK)
 
 
 def polar_map(
@@ -56,6 +57,7 @@ def polar_map(
     centre = box.centre[0], box.y + reach
     shades = {name: grey(level) for name, level in _given(levels).items()} | _given(fills)
     labels, p, marks = _given(labels), _given(p), marks or {}
+    shaded = levels is not None or fills is not None
     side = min(reach * (1 - _HOLE) / 5, 16)
     for name in sectors.sector_names(layout):
         arc = sectors.shape(layout, name)
@@ -66,19 +68,15 @@ def polar_map(
         if mark is None and not (name in shades or name in labels or name in p):
             beyond = radius is not None and not arc.stimulated(radius)
             mark = Mark.NOT_STIMULATED if beyond else Mark.NOT_MAPPED
-        fill = WHITE if mark else shades.get(name, WHITE)
-        if mark is Mark.FLOOR and (levels is not None or fills is not None):
-            fill = BLACK
-        # The whole sector is tinted, or a lost quadrant would read as a diagonal streak.
-        level = sum(p.get(name, 1) < limit for limit in LEVELS) * (mark in (None, Mark.FLOOR))
-        flagged = level > 0 and fill == WHITE
-        fill = tint(RED, _TINTS[level - 1]) if flagged else fill
+        level = sum(p.get(name, 1) < limit for limit in LEVELS) if name not in labels else 0
+        flagged = level > 0 and mark in (None, Mark.FLOOR) and not shaded
+        fill = _FLAGGED[level - 1] if flagged else _fill(mark, shades.get(name, WHITE), shaded)
         page.sector(*outline, fill=fill, stroke=RULE, width=0.5)
         middle = _middle(centre, sum(radii) / 2, arc.start + min(arc.span, 180) / 2)
         if mark is Mark.NOT_STIMULATED:
             with page.clipped_to_sector(*outline):
                 page.hatch(Box.around(*centre, 2 * radii[1]), colour=RULE)
-        elif flagged and name not in labels:
+        elif flagged:
             draw_probability(page, Box.around(*middle, side), p[name])
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
@@ -88,10 +86,21 @@ def polar_map(
             page.label(*middle, labels[name], size=size, colour=ink, align="centre", width=room)
         elif name in p:
             draw_probability(page, Box.around(*middle, side), p[name])
+    # Left white, the unmeasured centre would look like foveal sparing.
+    with page.clipped_to_sector(centre, (0, _HOLE * reach), 0, 360):
+        page.hatch(Box.around(*centre, 2 * _HOLE * reach), colour=MUTED, step=2)
     for sign, letter in zip((-1, 1), SIDES[eye], strict=True):
         x = centre[0] + sign * (reach + 5)
         page.label(x, centre[1], letter, size=6.5, bold=True, colour=MUTED, align="centre")
     _ruler(page, centre, reach)
+
+
+def _fill(mark: Mark | None, shade: Colour, shaded: bool) -> Colour:
+    if mark is None:
+        return shade
+    if mark is Mark.FLOOR:
+        return BLACK if shaded else WHITE
+    return WHITE if mark is Mark.NOT_STIMULATED else UNKNOWN
 
 
 def _given(values: Any) -> dict[str, Any]:

@@ -8,7 +8,18 @@ import pandas as pd
 from vfcortex.reports.kit import text
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, WHITE, Colour, grey, ink_on
+from vfcortex.reports.kit.palette import (
+    BLACK,
+    BLUE,
+    INK,
+    MUTED,
+    RULE,
+    UNKNOWN,
+    WHITE,
+    Colour,
+    grey,
+    ink_on,
+)
 
 LEVELS = (0.05, 0.02, 0.01, 0.005)
 _DROPOUT = 0.5
@@ -58,7 +69,7 @@ def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:
             page.label(x, y + size * 0.5, "floor", size=size, colour=ink, align="centre")
     else:
         frame = Box.around(x, y, min(side * 0.72, 12))
-        page.rect(frame, fill=WHITE, stroke=BLUE, width=0.6)
+        page.rect(frame, fill=UNKNOWN, stroke=BLUE, width=0.6)
         if mark is Mark.NOT_MAPPED:
             page.label(x, y, "?", size=frame.width * 0.8, bold=True, colour=BLUE, align="centre")
         elif mark is Mark.UNJUDGED:

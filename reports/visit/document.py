@@ -11,8 +11,10 @@ from vfcortex.reports.visit import (
     frequencies,
     front,
     methods,
+    motion,
     perimetry,
     quality,
+    shape,
     single_field,
     tuning,
     wording,
@@ -54,6 +56,8 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
     frequencies.draw(document, visit)
     tuning.draw(document, visit)
     contrast.draw(document, visit)
+    shape.draw(document, measurement)
+    motion.draw(document, measurement)
     cortex.draw(document, visit)
     methods.draw(quality.draw(document, visit), visit, notes)
     return document.save(path)
@@ -64,6 +68,7 @@ def _notes(visit: Visit) -> list[str]:
     notes = [
         *visit.facts.get("norms", {}).get("notes", ()),
         *visit.facts.get("notes", ()),
+        *shape.findings(visit.measurement),
         *perimetry.findings(visit.measurement),
     ]
     return list(dict.fromkeys(map(str, notes)))

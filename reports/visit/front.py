@@ -11,6 +11,7 @@ from vfcortex.reports.visit.data import Panel, Visit
 _NOTE_SIZE = 7.5
 _MOST_NOTES = 72.0
 _GUTTER = 18.0
+_HINT = "N is nasal and T temporal. Sector maps magnify the centre, as the cortex does."
 
 
 def draw(document: Document, visit: Visit, notes: list[str]) -> None:
@@ -23,6 +24,8 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
     identity, rest = page.body.cut_top(56, 8)
     _identity(page, identity, visit)
     rest = _notes(page, rest, notes)
+    hint, rest = rest.cut_bottom(10)
+    page.text(hint, _HINT + " MD is the mean deviation." * visit.scored, size=6.5, colour=MUTED)
     key, rest = rest.cut_bottom(27, 6)
     maps.key(page, key, visit, scored=visit.scored)
     verdicts = [verdict.of_eye(visit, eye) for eye in visit.eyes]
@@ -78,12 +81,14 @@ def _notes(page: Page, box: Box, notes: list[str]) -> Box:
 def _maps(page: Page, box: Box, visit: Visit, eye: str) -> None:
     if visit.unreliable[eye]:
         reason = "No map is drawn from unreliable data.\nSee the quality page, and repeat the scan."
-        maps.withheld(page, box.inset(-6, 0), "", reason)
+        maps.withheld(page, box.cut_top(200)[0].inset(-6, 0), "", reason)
         return
     panels = [panel for measure in visit.headline if (panel := visit.panel(eye, *measure))]
     panels = panels or [p for measure in visit.measures() if (p := visit.panel(eye, *measure))][:2]
     if not panels:
-        maps.withheld(page, box.inset(-6, 0), "", f"This eye has no values in {visit.area}.")
+        maps.withheld(
+            page, box.cut_top(200)[0].inset(-6, 0), "", f"This eye has no values in {visit.area}."
+        )
         return
     if len(visit.eyes) == 1:
         main, side = box.columns((2.1, 1), _GUTTER)

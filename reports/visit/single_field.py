@@ -30,9 +30,9 @@ def _page(document: Document, visit: Visit, panel: Panel) -> None:
         f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",
     )
     head, rest = page.body.cut_top(30, 8)
-    strip, words = head.cut_left(205, 10)
+    strip, words = head.cut_left(222, 10)
     result = verdict.of_panel(visit, panel)
-    verdict.banner(page, strip, result, size=10)
+    verdict.banner(page, strip, result, size=9.5)
     detail = wording.joined([result.detail, quality.in_brief(visit, panel.eye)], " ")
     page.text(words, detail, size=7.5, valign="middle")
     scored = panel.scored and not panel.unreliable
@@ -50,8 +50,9 @@ def _page(document: Document, visit: Visit, panel: Panel) -> None:
 def _values(page: Page, box: Box, panel: Panel, scale: maps.Shading) -> None:
     key, box = box.cut_bottom(26, 2)
     left, right = box.columns(2, 10)
+    shown = "total deviation" if scale.column == "deviation" else "response"
     maps.numbers(page, left, panel, panel.finest, "value", _VALUES, 2 if panel.has("24-2") else 1)
-    maps.shaded(page, right, panel, panel.finest, scale, "Grey scale")
+    maps.shaded(page, right, panel, panel.finest, scale, f"Grey scale of the {shown}")
     if not panel.unreliable:
         scale.key(page, key.columns(2, 10)[1].inset(35, 0))
 

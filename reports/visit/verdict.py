@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from vfcortex.field import sectors
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, PANEL, RED, WHITE, ink_on, tint
+from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, RED, WHITE, ink_on, tint
 from vfcortex.reports.kit.symbols import Mark
 from vfcortex.reports.visit.data import Panel, Visit
 from vfcortex.reports.visit.wording import VERDICTS, index_line, joined, sentence
@@ -16,7 +16,7 @@ _LOOKS = {
     "borderline": (tint(ORANGE, 0.7), ORANGE),
     "outside": (RED, RED),
     "unreliable": (INK, INK),
-    "none": (PANEL, MUTED),
+    "none": (WHITE, MUTED),
 }
 _BLIND = (
     "The cortex did not respond above noise. A blind eye looks like this, but so does a closed or "
@@ -124,7 +124,7 @@ def _count(panel: Panel) -> tuple[int, int, int]:
 def banner(page: Page, box: Box, verdict: Verdict, *, size: float) -> None:
     """Draw a verdict's headline on its colour."""
     fill, outline = _LOOKS[verdict.look]
-    page.rect(box, fill=fill, stroke=outline, width=0.8)
+    page.rect(box, fill=fill, stroke=outline, width=0.8, dash=(3, 2) if fill == WHITE else ())
     ink = WHITE if ink_on(fill) == WHITE else INK
     words = box.inset(8, 1)
     page.text(words, verdict.headline, size=size, bold=True, colour=ink, valign="middle")

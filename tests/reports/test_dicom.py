@@ -117,6 +117,13 @@ def test_a_reference_that_is_not_dicom_is_refused(report, tmp_path, content):
     assert not (tmp_path / "r.dcm").exists()
 
 
+def test_a_reference_cut_short_in_its_study_uid_is_refused(report, tmp_path):
+    reference = scan(tmp_path / "scan.dcm")
+    reference.write_bytes(reference.read_bytes()[:-5])
+    with pytest.raises(InputError, match="not a readable DICOM"):
+        write_dicom(report, VISIT, tmp_path / "r.dcm", reference=reference)
+
+
 def test_the_reference_is_never_overwritten(report, tmp_path):
     reference = scan(tmp_path / "scan.dcm")
     with pytest.raises(InputError, match="also an input"):

@@ -1,8 +1,10 @@
 """Runs with planted responses, written from the papers' equations and not from the fitters."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal, stats
 
+from vfcortex.field.sectors import RINGS
 from vfcortex.models.design import Run
 from vfcortex.simulate.protocols.sequences import sequence
 
@@ -69,3 +71,22 @@ def motion_runs(areas, *, each=1, sd=0.0, rho=0.6, runs=4, lag=1.5, seed=0):
         bold = np.repeat([convolved(plan, f(plan.events), hrf) for f in areas], each, axis=0)
         made.append(Run(bold + coloured(rng, bold.shape, sd, rho), plan.tr, plan.events))
     return made
+
+
+def ring_responses(shapes, *, se=0.04, shared=0.3, eye="OD", frequency=0.3, rng=None):
+    """A ``responses`` table of V1's rings, one for each function, with a shared baseline error."""
+    contrast = np.array([0.075, 0.422, 0.6, 1])
+    covariance = se**2 * ((1 - shared) * np.eye(4) + shared)
+    rows = []
+    for ring, shape in zip(RINGS, shapes, strict=False):
+        beta = shape(contrast) + (rng.multivariate_normal(np.zeros(4), covariance) if rng else 0)
+        rows += [
+            (eye, "V1", "ring", ring, frequency, *pair, se)
+            for pair in zip(contrast, beta, strict=True)
+        ]
+    columns = ["eye", "area", "layout", "sector", "spatial_frequency", "contrast", "beta", "se"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def blind(contrast):
+    return 0 * contrast

@@ -45,7 +45,7 @@ def shape_table(responses: pd.DataFrame) -> pd.DataFrame:
         & (responses["layout"] == "ring")
         & (responses["contrast"] > 0)
         & (responses["se"] > 0)
-        & np.isfinite(responses["beta"])
+        & responses["beta"].notna()
     ]
     rows = [
         dict(zip(KEYS, key, strict=True)) | _ring(ring)

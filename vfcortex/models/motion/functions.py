@@ -26,6 +26,7 @@ _START = np.array([0, 0, 0, 0, 0.45, 0, 0])
 _LOWEST = np.array([*[-np.inf] * _LINEAR, 0.02, -5, -0.5])
 _HIGHEST = np.array([*[np.inf] * _LINEAR, 1, 10, 1.5])
 _ITERATIONS = 60
+_CURVATURES = ("sigma", "rate")
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +145,15 @@ def solve(form: Form, amplitudes: Array, weights: Array) -> Array:
     """
     amplitudes, roots, _ = np.broadcast_arrays(amplitudes, np.sqrt(weights), form.contrast)
     parameters = np.tile(_START, (len(amplitudes), 1))
-    residual = amplitudes * roots
+    # The curvatures are weakly determined: freed before the rest is near, they run to a bound.
+    for stage in (replace(form, free=form.free & ~np.isin(_NAMES, _CURVATURES)), form):
+        _descend(stage, parameters, amplitudes, roots)
+    return parameters
+
+
+def _descend(form: Form, parameters: Array, amplitudes: Array, roots: Array) -> None:
+    """Improve ``parameters`` in place, dropping each row from the batch once it has settled."""
+    residual = (amplitudes - form.predict(parameters)) * roots
     damping, rows = np.full(len(amplitudes), 1e-3), np.arange(len(amplitudes))
     for _ in range(_ITERATIONS):
         jacobian = _jacobian(form, parameters[rows], rows) * roots[rows, :, None]
@@ -156,8 +165,7 @@ def solve(form: Form, amplitudes: Array, weights: Array) -> Array:
         damping[rows] *= np.where(better, 0.3, 10)
         rows = rows[np.abs(before - after) > 1e-4 * before]
         if not len(rows):
-            break
-    return parameters
+            return
 
 
 def _jacobian(form: Form, parameters: Array, rows: Array) -> Array:

@@ -95,7 +95,7 @@ def blocks(
 
 
 def _gratings(rng: np.random.Generator, run: int) -> Sequence:
-    """Chow-Wing-Bom et al. (2026)."""
+    """Chow-Wing-Bom et al. (2025)."""
     levels = np.array(list(product((0.3, 3.0), (0.075, 0.422, 0.6, 1.0))))
     events, duration = blocks(rng, levels, repeats=3, on=13.0, off=2.0, rests=8, rest=15.0)
     return Sequence(events, duration, tr=1.0, runs=3, radius=20.0)
@@ -149,10 +149,21 @@ def _motion(rng: np.random.Generator, run: int) -> Sequence:
     )
 
 
+# Full contrast is listed twice because slopes rest on it. The faint gratings lie near threshold,
+# where the nCSF is decided. Nothing is finer than a wide-field projector can draw.
+_CLINICAL = {
+    0.3: (0.02, 0.075, 0.422, 1, 1),
+    1: (0.01, 0.04),
+    3: (0.02, 0.075, 0.422, 1, 1),
+    6: (0.02, 0.1),
+    8.5: (0.05, 0.3),
+}
+
+
 def _clinical(rng: np.random.Generator, run: int) -> Sequence:
-    """Slopes, AUC and SFp in 24 minutes."""
-    levels = np.array(list(product((0.3, 1.0, 3.0, 8.0), (0.01, 0.04, 0.2, 1.0))))
-    events, duration = blocks(rng, levels, repeats=2, on=10.0, off=2.0, rests=8, rest=12.0)
+    """Slopes, AUC and SFp in 24 minutes: the winner of ``benchmarks/protocols.py --search``."""
+    levels = np.array([(f, contrast) for f, ladder in _CLINICAL.items() for contrast in ladder])
+    events, duration = blocks(rng, levels, repeats=2, on=10.0, off=1.0, rests=8, rest=16.0)
     return Sequence(events, duration, tr=1.0, runs=3, radius=20.0)
 
 

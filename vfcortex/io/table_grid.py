@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import zipfile
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -80,8 +81,10 @@ def split_cells(
     kept = [
         index
         for index, line in enumerate(lines)
-        if line and line != heading and not line.startswith("# ") and not line.isspace()
+        if line and line != heading and not line.startswith(("# ", "```")) and not line.isspace()
     ]
+    if kept and re.match(r"(?i)totals?:?[\t,;|]", lines[kept[-1]]):
+        kept.pop()
     unfinished = bool(kept) and kept[-1] == len(lines) - 1
     lines = [lines[index] for index in kept]
     if header.separator == SPACES:
@@ -120,7 +123,6 @@ def _parse(
             na_values=["", "n/a"],
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
         )
     except (pd.errors.ParserError, OverflowError) as error:
         raise InputError(

@@ -1,0 +1,176 @@
+"""``vfcortex assess``: the main job, as a BIDS App."""
+
+import sys
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from vfcortex.cli.commands.norms import Paper
+
+if TYPE_CHECKING:
+    from vfcortex.cli.runner.pool import Outcome
+    from vfcortex.measuring.study import Visit
+
+Level = StrEnum("Level", ["participant", "group"])
+Mapping = StrEnum("Mapping", ["atlas", "prf", "hybrid"])
+_MOST_LINES = 20
+
+
+def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, **more)
+
+
+def _high_pass(text: str) -> float | None:
+    try:
+        return None if text.lower() == "none" else float(text)
+    except ValueError:
+        raise typer.BadParameter("give seconds, or none", param_hint="--high-pass") from None
+
+
+def assess(
+    bids_dir: Annotated[Path, typer.Argument(help="The study.")],
+    out_dir: Annotated[Path, typer.Argument(help="Where tables and reports go.")],
+    level: Annotated[
+        Level | None,
+        typer.Argument(
+            help="participant measures and reports each visit. group builds norms from the "
+            "controls, then scores everyone. The default is both."
+        ),
+    ] = None,
+    participant_label: Annotated[
+        list[str] | None,
+        _option("L", "Only these people.", "--participant-label", "--participant_label"),
+    ] = None,
+    session_label: Annotated[list[str] | None, _option("L", "Only these sessions.")] = None,
+    task: Annotated[list[str] | None, _option("T", "Only these tasks.")] = None,
+    exclude: Annotated[
+        list[str] | None, _option("RUN", "Leave out runs with these entities: sub-03_run-2.")
+    ] = None,
+    fmriprep_dir: Annotated[Path | None, _option("DIR", "Default: derivatives/fmriprep.")] = None,
+    fs_subjects_dir: Annotated[Path | None, _option("DIR", "FreeSurfer's subjects.")] = None,
+    space: Annotated[
+        str | None, _option("NAME", "fsnative, fsaverage or T1w. Default: the first found.")
+    ] = None,
+    betas: Annotated[Path | None, _option("FILE", "A manifest of betas, in place of BOLD.")] = None,
+    conditions: Annotated[
+        Path | None, _option("FILE", "Each trial_type's frequency and contrast.")
+    ] = None,
+    mapping: Annotated[
+        Mapping, typer.Option(help="How cortex is placed in the field.")
+    ] = Mapping.atlas,
+    maps: Annotated[Path | None, _option("DIR", "Retinotopic maps from another tool.")] = None,
+    maps_convention: Annotated[
+        str | None, _option("NAME", "Their convention, if it is not that tool's usual one.")
+    ] = None,
+    v1_label: Annotated[
+        str | None, _option("NAME", "Take V1 from each subject's label/?h.NAME.label.")
+    ] = None,
+    stimulus_radius: Annotated[
+        float | None, _option("DEG", "Default: StimulusRadius in a sidecar, else 20.")
+    ] = None,
+    hrf: Annotated[str, _option("NAME", "spm, glover, boynton, fit or a file.")] = "spm",
+    high_pass: Annotated[str, _option("SECONDS", "Slower drift is removed; or none.")] = "128",
+    gaze: Annotated[Path | None, _option("FILE", "An eye-tracker recording of the visit.")] = None,
+    pixels_per_degree: Annotated[
+        float | None, _option("N", "For recordings that do not state it.")
+    ] = None,
+    norms: Annotated[Path | None, _option("FILE", "Score against these norms.")] = None,
+    perimetry: Annotated[
+        list[Path] | None, _option("FILE", "Perimetry files or folders to compare with.")
+    ] = None,
+    age_model: Annotated[
+        Path | None, _option("FILE", "Normal perimetry by age, for exams without deviations.")
+    ] = None,
+    dicom: Annotated[bool, typer.Option("--dicom", help="Also write reports as DICOM.")] = False,
+    dicom_reference: Annotated[
+        Path | None, _option("FILE", "A DICOM file to take the patient and study from.")
+    ] = None,
+    paper: Annotated[Paper, typer.Option(case_sensitive=False, help="The page size.")] = Paper.A4,
+    jobs: Annotated[int, _option("N", "Visits to run side by side.", min=1)] = 1,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Run visits on this Dask cluster.")] = None,
+    dry_run: Annotated[
+        bool,
+        typer.Option("--dry-run", help="List what was found and every problem; write nothing."),
+    ] = False,
+) -> None:
+    """Turn a BIDS study into a visual-field report for each visit."""
+    from vfcortex.cli.runner import assess as runner
+    from vfcortex.measuring.settings import Settings
+    from vfcortex.measuring.study import Study, find_visits
+
+    settings = Settings(
+        fmriprep_dir=fmriprep_dir,
+        fs_subjects_dir=fs_subjects_dir,
+        tasks=task or (),
+        exclude=exclude or (),
+        space=space,
+        betas=betas,
+        conditions=conditions,
+        mapping=mapping.value,
+        maps=maps,
+        maps_convention=maps_convention,
+        v1_label=v1_label,
+        stimulus_radius=stimulus_radius,
+        hrf=hrf,
+        high_pass=_high_pass(high_pass),
+        gaze=gaze,
+        pixels_per_degree=pixels_per_degree,
+    )
+    people, sessions = participant_label or (), session_label or ()
+    if dry_run:
+        _print_survey(find_visits(Study(bids_dir, settings), people, sessions))
+        return
+    outcomes = runner.assess(
+        bids_dir,
+        out_dir,
+        level and level.value,
+        participants=people,
+        sessions=sessions,
+        settings=settings,
+        norms=norms,
+        perimetry=perimetry or (),
+        age_model=age_model,
+        dicom=dicom,
+        dicom_reference=dicom_reference,
+        paper=paper.value,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    reports = [outcome for outcome in outcomes if outcome.report]
+    for outcome in reports[:_MOST_LINES]:
+        print(f"{short(outcome.report)}{' (unchanged)' if outcome.status == 'unchanged' else ''}")
+    unchanged = sum(outcome.status == "unchanged" for outcome in reports)
+    print(f"{len(reports)} reports in {out_dir}, of which {unchanged} were up to date.")
+    exit_if_failed(outcomes)
+
+
+def short(path: Path | None) -> str:
+    """A path from the current folder, if it is below that."""
+    return str(path.relative_to(Path.cwd()) if path and path.is_relative_to(Path.cwd()) else path)
+
+
+def exit_if_failed(outcomes: Sequence["Outcome"]) -> None:
+    failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+    for outcome in failed:
+        print(f"error: {outcome.name} failed: {outcome.message}", file=sys.stderr)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _print_survey(visits: Sequence["Visit"]) -> None:
+    from vfcortex.cli.runner.dry_run import survey
+
+    count = 0
+    for name, lines, problems in survey(visits):
+        print(name, *lines, *(f"problem: {problem}" for problem in problems), sep="\n  ")
+        count += len(problems)
+    print(f"{len(visits)} visits, {count} problems. Nothing was written.")
+    if count:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(assess)

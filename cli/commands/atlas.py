@@ -1,0 +1,24 @@
+"""``vfcortex atlas``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def atlas(
+    subject: Annotated[Path, typer.Argument(help="A FreeSurfer subject's folder.")],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
+) -> None:
+    """Map a subject's V1, V2 and V3 to the visual field, with the calibrated Benson atlas."""
+    from vfcortex.mapping.atlas import map_atlas
+
+    mapped = map_atlas(subject)
+    table = mapped.save(output)
+    for row in mapped.calibration.itertuples():
+        print(f"{row.hemi}: V1 area {row.v1_area_mm2:.1f} mm², scale {row.scale:.2f} mm")
+    print(f"Wrote {table}, with calibration.tsv and Freeview overlays beside it.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(atlas)

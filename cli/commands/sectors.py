@@ -1,0 +1,57 @@
+"""``vfcortex sectors``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def sectors(
+    fits: Annotated[Path, typer.Argument(help="A table from vfcortex fit slope, ncsf or psft.")],
+    positions: Annotated[
+        Path, typer.Option(help="x and y in degrees for each fit, and optionally area.")
+    ],
+    output: Annotated[Path, typer.Option("--output", "-o", help="The sector table to write.")],
+    participant_label: Annotated[
+        str | None, typer.Option(help="Default: sub- in a file's name, else sub-01.")
+    ] = None,
+    session_label: Annotated[str | None, typer.Option(help="Default: ses- in a name.")] = None,
+    eye: Annotated[
+        str | None, typer.Option(help="OD, OS or OU. Default: acq- in the fits' name, else OU.")
+    ] = None,
+    mapping: Annotated[
+        str | None, typer.Option(help="What to call the mapping. Default: atlas or imported.")
+    ] = None,
+    stimulus_radius: Annotated[float, typer.Option(metavar="DEG", help="In degrees.")] = 20.0,
+) -> None:
+    """Average a table of fits into sectors of the visual field."""
+    from vfcortex.field.coordinates import EYES
+    from vfcortex.field.schema import UNITS
+    from vfcortex.io.inheritance import entities
+    from vfcortex.io.outputs import check_not_input
+    from vfcortex.io.sidecar import describe, read_json, sidecar_of
+    from vfcortex.io.tsv import write_table
+    from vfcortex.measuring.from_fits import sectors_from_fits
+
+    sidecars = {path: sidecar_of(path) for path in (fits, positions) if sidecar_of(path).is_file()}
+    check_not_input(output, [p for p in (fits, positions, *sidecars.values()) if p.exists()])
+    from_atlas = positions in sidecars and (
+        read_json(sidecars[positions]).get("Format") == "vfcortex-atlas"
+    )
+    named = entities(output) | entities(fits)
+    viewed = named.get("acq", "").upper()
+    settings = {
+        "participant": participant_label or named.get("sub", "01"),
+        "session": session_label or named.get("ses"),
+        "eye": (eye or (viewed if viewed in EYES else "OU")).upper(),
+        "mapping": mapping or ("atlas" if from_atlas else "imported"),
+        "stimulus_radius": stimulus_radius,
+    }
+    table = sectors_from_fits(fits, positions, **settings)  # type: ignore[arg-type]
+    sidecar = describe("sectors", units=UNITS, settings=settings, inputs=[fits, positions])
+    write_table(output, table, sidecar)
+    print(f"Wrote {output}: {len(table)} rows, {table['value'].notna().sum()} with a value.")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(sectors)

@@ -1,0 +1,61 @@
+"""Simulating a study, and the demo that then assesses one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vfcortex.cli.runner.pool import Outcome, workers
+from vfcortex.simulate.companions import write_gaze, write_perimetry
+from vfcortex.simulate.people import Conditions, Person
+from vfcortex.simulate.scenarios import demo_people
+from vfcortex.simulate.study import start_study, write_person
+
+
+@dataclass(frozen=True)
+class _Simulate:
+    folder: Path
+    person: Person
+    conditions: Conditions
+    seed: int
+
+    @property
+    def name(self) -> str:
+        return f"sub-{self.person.label}"
+
+    def __call__(self) -> Outcome:
+        write_person(self.folder, self.person, self.conditions, self.seed)
+        return Outcome(self.name)
+
+
+def simulate(
+    folder: Path, people: Sequence[Person], conditions: Conditions, seed: int = 0, jobs: int = 1
+) -> list[Outcome]:
+    start_study(folder, people, conditions)
+    with workers(jobs) as run:
+        return run([_Simulate(folder, p, conditions, seed) for p in people], "Simulating people")
+
+
+def run_demo(folder: Path, jobs: int) -> list[Outcome]:
+    """Simulate a study into ``bids``, assess it into ``results``, and analyse its ``trial``."""
+    from vfcortex.cli.runner.assess import assess
+    from vfcortex.cli.runner.group import NORMS
+    from vfcortex.cli.runner.trial import run_trial
+    from vfcortex.normative.trial.plan_file import write_plan
+
+    bids, results, people = folder / "bids", folder / "results", demo_people()
+    outcomes = simulate(bids, people, Conditions(), jobs=jobs)
+    rng = np.random.default_rng(0)
+    for person in people:
+        if person.group == "patient" and "arm" not in person.details:
+            write_perimetry(bids, person, rng)
+            write_gaze(bids, person, 1.1 if person.label == "lhon" else 0.25, rng)
+    if all(outcome.status == "done" for outcome in outcomes):
+        outcomes = assess(bids, results, jobs=jobs)
+    if any(outcome.status == "failed" for outcome in outcomes):
+        return outcomes
+    plan = folder / "plan.toml"
+    write_plan(plan, participants=bids / "participants.tsv", norms=results / NORMS)
+    run_trial(plan, [results], folder / "trial")
+    return [*outcomes, Outcome("trial", report=folder / "trial" / "trial_report.pdf")]

@@ -1,0 +1,50 @@
+"""The top of the output folder, as a BIDS derivative."""
+
+from pathlib import Path
+
+from vfcortex.cli.runner.shelf import Shelf
+from vfcortex.errors import InputError
+from vfcortex.io.atomic import write_text
+from vfcortex.io.sidecar import read_json, write_json
+from vfcortex.measuring.study import Study
+from vfcortex.version import __version__
+
+_DESCRIPTION = "dataset_description.json"
+# BIDS has no names yet for these.
+_IGNORED = ["*_sectors.*", "*_table.*", "*_report.*", "*_failed.txt", "maps", "progress", "group", "norms.json"]
+_README = """Visual fields measured from fMRI by vfcortex. Research use only.
+
+Each visit has a sector table (*_sectors.tsv) and a report (*_report.pdf). The JSON file beside
+each table gives its units, settings, software versions and inputs.
+"""
+
+
+def start_derivative(root: Path, study: Study) -> None:
+    """Describe the output folder, refusing one that holds inputs or another tool's outputs."""
+    theirs = False
+    if (root / _DESCRIPTION).is_file():
+        makers = read_json(root / _DESCRIPTION).get("GeneratedBy")
+        theirs = makers != [] and "'vfcortex'" not in str(makers)
+    if theirs or root.resolve() in (study.folder.resolve(), study.fmriprep.resolve()):
+        raise InputError(
+            root,
+            "holds another data set, which is never modified",
+            f"Choose a folder of its own, such as {study.folder / 'derivatives' / 'vfcortex'}",
+        )
+    simulated = study.simulated()
+    description = {
+        "Name": "vfcortex visual fields" + (" (SIMULATED)" if simulated else ""),
+        "BIDSVersion": "1.10.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": [{"Name": "vfcortex", "Version": __version__}],
+        "Simulated": simulated,
+    }
+    shelf, key = Shelf(root, root, "dataset"), {"described": description}
+    with shelf.locked():
+        if shelf.record()["steps"] == key and (root / _DESCRIPTION).is_file():
+            return
+        with shelf.staging(key, keep=("README", ".bidsignore")) as stage:
+            write_json(stage / _DESCRIPTION, description)
+            for name, text in (("README", _README), (".bidsignore", "\n".join(_IGNORED) + "\n")):
+                if not (root / name).exists():
+                    write_text(stage / name, text)

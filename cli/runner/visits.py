@@ -1,0 +1,253 @@
+"""The two jobs of each visit: measuring it, and then scoring and reporting it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vfcortex.cli.runner.pool import Outcome
+from vfcortex.cli.runner.shelf import Shelf, key_of
+from vfcortex.errors import InputError
+from vfcortex.io.perimetry.exam import Exam
+from vfcortex.io.perimetry.matching import find_exams
+from vfcortex.io.sidecar import read_json, sha256, sidecar_of
+from vfcortex.io.stored import SECTORS, read_measurement, write_maps, write_measurement
+from vfcortex.measurement import Measurement
+from vfcortex.measuring.inspection import input_files
+from vfcortex.measuring.study import Visit
+from vfcortex.measuring.visit import measure_visit
+
+if TYPE_CHECKING:
+    from vfcortex.normative.norms import Norms
+
+_MAPS = "maps"
+
+
+@dataclass(frozen=True)
+class StoredVisit:
+    """Where a visit's outputs are."""
+
+    root: Path
+    participant: str
+    session: str | None
+
+    @property
+    def name(self) -> str:
+        return "_".join(filter(None, (self.participant, self.session)))
+
+    @property
+    def shelf(self) -> Shelf:
+        return Shelf(self.root, self.root / self.participant / (self.session or ""), self.name)
+
+    @property
+    def sectors(self) -> Path:
+        return self.shelf.folder / f"{self.name}{SECTORS}"
+
+    @property
+    def report(self) -> Path:
+        return self.shelf.folder / f"{self.name}_report.pdf"
+
+    @property
+    def failure(self) -> Path:
+        """While this exists, any other outputs are from earlier inputs, and are not used."""
+        return self.shelf.folder / f"{self.name}_failed.txt"
+
+    def failed(self) -> Outcome:
+        return Outcome(self.name, "failed", self.failure.read_text("utf-8").strip())
+
+
+def stored_visits(root: Path) -> list[StoredVisit]:
+    """Every visit that has been measured into this folder, or has failed to be."""
+    places = {
+        path.parent.relative_to(root).parts
+        for folder in ("sub-*", "sub-*/ses-*")
+        for ending in (SECTORS, "_failed.txt")
+        for path in root.glob(f"{folder}/sub-*{ending}")
+    }
+    return [StoredVisit(root, person, (*session, None)[0]) for person, *session in sorted(places)]
+
+
+def hashes(paths: Sequence[Path], folder: Path) -> dict[str, str]:
+    """Each file's SHA-256. Those within the folder go by their place in it, so it can be moved."""
+    return {
+        (path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)): sha256(
+            path
+        )
+        for path in paths
+    }
+
+
+@dataclass(frozen=True)
+class Measure:
+    visit: Visit
+    root: Path
+
+    @property
+    def name(self) -> str:
+        return self.visit.name
+
+    def __call__(self) -> Outcome:
+        stored = StoredVisit(self.root, self.visit.participant, self.visit.session)
+        with stored.shelf.locked():
+            try:
+                # A fresh copy finds the files, and forgets them afterwards.
+                status = self._measure(replace(self.visit), stored)
+            except Exception as error:
+                stored.failure.parent.mkdir(parents=True, exist_ok=True)
+                stored.failure.write_text(f"{error}\n", "utf-8")
+                raise
+            stored.failure.unlink(missing_ok=True)
+        return Outcome(self.name, status)
+
+    def _measure(self, visit: Visit, stored: StoredVisit) -> str:
+        try:
+            inputs = hashes(input_files(visit), visit.study.folder)
+        except InputError:
+            measure_visit(visit)  # raises this problem together with all the others
+            raise
+        settings = replace(visit.settings, exclude=visit.excluded).record()
+        key = key_of(inputs, settings, visit.facts(), visit.study.simulated())
+        if stored.shelf.steps().get("measured", {}).get("key") == key:
+            return "unchanged"
+        measurement = measure_visit(visit)
+        made = {
+            "key": key,
+            "columns": list(measurement.sectors),
+            "tables": list(measurement.tables),
+            "info": list(measurement.info),
+        }
+        with stored.shelf.staging({"measured": made}) as stage:
+            path = stage / stored.sectors.name
+            write_measurement(measurement, path, settings=settings, inputs=inputs)
+            write_maps(measurement, stage / _MAPS, self.name)
+        return "done"
+
+
+@lru_cache(maxsize=1)
+def _norms(path: Path, digest: str) -> "Norms":
+    """Read norms once for all of a worker's visits, and again if the file has changed."""
+    from vfcortex.normative.norms import read_norms
+
+    return read_norms(path)
+
+
+def cached_norms(path: Path) -> "Norms":
+    return _norms(path, sha256(path))
+
+
+@dataclass(frozen=True)
+class Reporting:
+    """How a study's visits are scored and drawn."""
+
+    bids_dir: Path
+    norms: Path | None = None
+    age_model: Path | None = None
+    dicom_reference: Path | None = None
+    dicom: bool = False
+    paper: str = "A4"
+
+    def check(self) -> None:
+        """Refuse unusable files now, rather than after every visit has been measured."""
+        for path in (self.norms, self.age_model, self.dicom_reference):
+            if path is not None and not path.is_file():
+                raise InputError(path, "is not a file", "Check the path")
+        if self.norms is not None:
+            cached_norms(self.norms)
+
+
+@dataclass(frozen=True)
+class Perimetry:
+    """The exams that were given for one person, and the ID that the perimeter knows them by."""
+
+    exams: Sequence[Exam] = ()
+    known_as: str | None = None
+
+
+@dataclass(frozen=True)
+class Report:
+    stored: StoredVisit
+    how: Reporting
+    perimetry: Perimetry
+
+    @property
+    def name(self) -> str:
+        return self.stored.name
+
+    def __call__(self) -> Outcome:
+        stored, how = self.stored, self.how
+        with stored.shelf.locked():
+            steps = stored.shelf.steps()
+            if "measured" not in steps:
+                raise InputError(
+                    stored.sectors,
+                    "this visit's outputs are incomplete, or were changed after they were written",
+                    "Run the participant level for it again",
+                )
+            sidecar = read_json(sidecar_of(stored.sectors))
+            exams = self._exams(sidecar["Visit"])
+            files = [how.norms, how.age_model, how.dicom_reference, *(e.source for e in exams)]
+            used = {Path(path).name: sha256(path) for path in files if path}
+            chosen = [(exam.source, exam.eye, exam.date) for exam in exams]
+            key = key_of(steps["measured"]["key"], used, chosen, how.dicom, how.paper)
+            if steps.get("reported") == key:
+                return Outcome(self.name, "unchanged", report=stored.report)
+            measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
+            with stored.shelf.staging(steps | {"reported": key}, keep=(_MAPS + "/",)) as stage:
+                self._write(measurement, stage, sidecar, used)
+        return Outcome(self.name, report=stored.report)
+
+    def _exams(self, info: dict[str, Any]) -> list[Exam]:
+        return find_exams(
+            self.stored.participant,
+            self.stored.session,
+            info["date"],
+            given=self.perimetry.exams,
+            bids_dir=self.how.bids_dir,
+            perimetry_id=self.perimetry.known_as,
+            age=info["age"],
+            age_model=self.how.age_model,
+        )
+
+    def _scored(self, measurement: Measurement, exams: list[Exam]) -> Measurement:
+        from vfcortex.normative.agreement import compare_perimetry
+        from vfcortex.normative.scoring import score
+        from vfcortex.normative.tuning import tuning_tables
+
+        radius = measurement.info["stimulus_radius"]
+        measurement = measurement.adding(
+            tuning_tables(measurement.tables["vertices"], radius=radius)
+        )
+        if self.how.norms is not None:
+            measurement = score(measurement, cached_norms(self.how.norms))
+        return compare_perimetry(measurement, exams)
+
+    def _write(
+        self, measurement: Measurement, stage: Path, sidecar: dict[str, Any], used: dict[str, str]
+    ) -> None:
+        from vfcortex.reports.visit.document import render
+
+        write_measurement(
+            measurement,
+            stage / self.stored.sectors.name,
+            settings=sidecar["Settings"],
+            inputs=sidecar["Inputs"],
+            scored_with=used,
+        )
+        pdf = render(measurement, stage / self.stored.report.name, paper=self.how.paper)
+        if self.how.dicom:
+            from vfcortex.reports.dicom import write_dicom
+
+            write_dicom(
+                pdf, measurement, pdf.with_suffix(".dcm"), reference=self.how.dicom_reference
+            )
+
+
+def _as_measured(stored: StoredVisit, made: dict[str, Any]) -> Measurement:
+    """A stored visit, without whatever an earlier report added to it."""
+    whole = read_measurement(stored.sectors)
+    return Measurement(
+        whole.sectors[made["columns"]],
+        {name: whole.tables[name] for name in made["tables"]},
+        {name: whole.info[name] for name in made["info"]},
+    )

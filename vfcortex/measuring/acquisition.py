@@ -1,0 +1,154 @@
+"""What a run's names, sidecars and headers say, checked against each other."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from vfcortex.errors import InputError, listed
+from vfcortex.field.coordinates import EYES
+from vfcortex.io.bids import SPACES, RunFiles
+from vfcortex.io.bold import read_header
+from vfcortex.io.inheritance import inherited_sidecar
+from vfcortex.io.surfaces import HEMISPHERES
+from vfcortex.io.table_cells import parse_eye
+from vfcortex.io.volume import header_tr
+
+MAX_TR = 15.0
+MIN_VOLUMES = 20
+# Labels that suggest one eye, but might as well mean a hemifield, a hand or a coil.
+_EYE_LIKE = re.compile(r"(left|right|l|r)(eye)?|le|re|(od|os)\d+", re.IGNORECASE)
+_SCANNER = ("Manufacturer", "ManufacturersModelName", "MagneticFieldStrength")
+
+
+@dataclass(frozen=True)
+class Images:
+    """The files that hold a run or a map: ``lh`` and ``rh``, or one ``volume``."""
+
+    space: str
+    files: Mapping[str, Path]
+
+    @property
+    def first(self) -> Path:
+        return next(iter(self.files.values()))
+
+    def in_words(self) -> str:
+        kind = next(n for n in ("gii", "mgh", "mgz", "") if n == "" or f".{n}" in self.first.name)
+        if self.space == "T1w":
+            return "T1w-space NIfTI, sampled at mid-thickness"
+        return f"{self.space} {'GIFTI' if kind == 'gii' else kind.upper()}".strip()
+
+
+def choose_images(run: RunFiles, space: str | None) -> Images:
+    """The run's BOLD in the space asked for, or else in the best that is there."""
+    chosen = next((s for s in ((space,) if space else SPACES) if s in run.bold), None)
+    if chosen is None:
+        raise InputError(
+            run.events or run.name,
+            f"has no preprocessed BOLD in {space or 'fsnative, fsaverage or T1w'} space",
+            f"Run fMRIPrep with --output-spaces fsnative, or leave it out with --exclude {run.name}",
+        )
+    images = Images(chosen, dict(sorted(run.bold[chosen].items())))
+    if chosen != "T1w" and len(images.files) < len(HEMISPHERES):
+        raise InputError(
+            images.first,
+            f"has no partner for the {'right' if 'lh' in images.files else 'left'} hemisphere",
+            f"Restore that file, or leave the run out with --exclude {run.name}",
+        )
+    return images
+
+
+def count_volumes(images: Images) -> int:
+    counts = {path: read_header(path).n_volumes for path in images.files.values()}
+    if len(set(counts.values())) > 1:
+        raise InputError(
+            images.first,
+            f"the two hemispheres have {' and '.join(map(str, counts.values()))} volumes",
+            "Restore the shorter file",
+        )
+    if counts[images.first] < MIN_VOLUMES:
+        raise InputError(
+            images.first, f"has only {counts[images.first]} volumes", "Restore it, or exclude it"
+        )
+    return counts[images.first]
+
+
+def sidecar_fields(run: RunFiles, images: Images | None) -> dict[str, Any]:
+    """The fields of the run's events, raw and preprocessed sidecars; the later have the last word."""
+    paths = [run.events, run.aperture, run.raw, images.first if images else None]
+    return {k: v for path in paths if path for k, v in inherited_sidecar(path).items()}
+
+
+def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | None:
+    value = fields.get(name)
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InputError(source, f"its sidecar's {name} is {value!r}", "Give a plain number")
+    return float(value)
+
+
+def repetition_time(run: RunFiles, images: Images) -> float:
+    """The TR in seconds, on which every sidecar and header must agree."""
+    stated = {
+        f"the sidecar of {path.name}": number_field(inherited_sidecar(path), "RepetitionTime", path)
+        for path in (*images.files.values(), run.raw)
+    }
+    if images.space == "T1w":
+        stated["its header"] = header_tr(images.first)
+    found = {source: tr for source, tr in stated.items() if tr is not None}
+    if not found:
+        raise InputError(images.first, "has no TR", "Add RepetitionTime to its JSON sidecar")
+    tr = next(iter(found.values()))
+    if not 0 < tr <= MAX_TR:
+        raise InputError(images.first, f"its TR is {tr:g}", "Give RepetitionTime in seconds")
+    if any(abs(other - tr) > 1e-3 * tr for other in found.values()):
+        sources = listed([f"{value:g} s in {source}" for source, value in found.items()])
+        raise InputError(images.first, f"its TR disagrees: {sources}", "Correct the wrong one")
+    return tr
+
+
+def start_time(images: Images, tr: float) -> float:
+    """When the first volume was sampled. Slice-timing correction moves that into the TR."""
+    fields = inherited_sidecar(images.first)
+    start = number_field(fields, "StartTime", images.first) or 0.0
+    if abs(start) > max(60.0, tr):
+        raise InputError(images.first, f"its StartTime is {start:g}", "Give it in seconds")
+    return start
+
+
+def scanner(fields: Mapping[str, Any]) -> str | None:
+    parts = [str(fields[name]) for name in _SCANNER[:2] if name in fields]
+    if isinstance(strength := fields.get(_SCANNER[2]), int | float):
+        parts.append(f"{strength:.2g} T")
+    return " ".join(parts) or None
+
+
+def run_eyes(run: RunFiles, events: pd.DataFrame | None) -> list[str]:
+    """The eye that viewed the run; or several, if its events switch between eyes."""
+    source, label = run.events or run.raw, run.entities.get("acq", "")
+    stated = {f"acq-{label}": [label.upper()]} if label.upper() in EYES else {}
+    bold = [path for files in run.bold.values() for path in files.values()]
+    for path in filter(None, (run.events, run.raw, *bold)):
+        if (text := inherited_sidecar(path).get("Eye")) is not None:
+            try:
+                eye = parse_eye(str(text))
+            except ValueError as error:
+                raise InputError(
+                    path, f"its sidecar's Eye is {text!r}", "Write OD, OS or OU"
+                ) from error
+            stated[f"a sidecar's Eye ({eye})"] = [eye]
+    if events is not None and "eye" in events:
+        eyes = sorted(events["eye"].unique())
+        stated[f"the eye column ({listed(eyes)})"] = eyes
+    if len({tuple(eyes) for eyes in stated.values()}) > 1:
+        cause = f"names different eyes in {' and '.join(stated)}"
+        raise InputError(source, cause, "Correct the wrong one")
+    if not stated and _EYE_LIKE.fullmatch(label):
+        cause = f"acq-{label} may name an eye, and that is never guessed"
+        raise InputError(source, cause, 'Rename it acq-OD or acq-OS, or add "Eye" to its sidecar')
+    return next(iter(stated.values()), ["OU"])

@@ -1,0 +1,75 @@
+"""One eye's tuning metrics (AUC, SFp, pSFT peak and the responsive share), by sector."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.arrays import Array
+from vfcortex.field.schema import UNITS
+from vfcortex.field.summarise import Partition
+from vfcortex.measuring.slopes import Results
+from vfcortex.models.design import Run
+from vfcortex.models.hrf import Hrf
+
+_MIN_FREQUENCIES = 4
+
+
+def tuning_rows(
+    sectors: Partition, maps: pd.DataFrame, errors: dict[str, Array]
+) -> dict[str, pd.DataFrame]:
+    """Each tuning metric's rows. A ring's AUC row also holds its mean CSF."""
+    rows = {}
+    for metric in (name for name in UNITS if name in maps):
+        value = sectors.mean(maps[metric].to_numpy(float))
+        rows[metric] = sectors.rows(metric, value, errors.get(metric, np.full(len(value), np.nan)))
+    if "auc" in rows:
+        ring = (sectors.sectors["layout"] == "ring").to_numpy()
+        for name in maps.filter(regex="^csf_"):
+            rows["auc"][name] = np.where(ring, sectors.mean(maps[name].to_numpy(float)), np.nan)
+    return rows
+
+
+def _protocol(runs: Sequence[Run]) -> str:
+    shown = pd.concat([run.events for run in runs])
+    frequencies = np.unique(shown["spatial_frequency"])
+    return (
+        f"{len(frequencies)} frequencies from {frequencies[0]:.2g} to {frequencies[-1]:.2g} cpd, "
+        f"contrast {100 * shown['contrast'].min():.2g} to {100 * shown['contrast'].max():.2g}%"
+    )
+
+
+def measure_curves(
+    runs: Sequence[Run], sectors: Partition, hrf: Hrf, high_pass: float | None
+) -> Results:
+    """Fit whichever tuning models the runs can determine, at the vertices that are in a sector."""
+    if pd.concat([run.events for run in runs])["spatial_frequency"].nunique() < _MIN_FREQUENCIES:
+        return Results()  # and spare the time that importing numba takes
+
+    from vfcortex.measuring.tuning import tuning_maps, tuning_replicates, tuning_runs
+
+    used = np.flatnonzero(sectors.members.sum(axis=0))
+    everyone = pd.RangeIndex(len(runs[0].bold))
+    runs = [replace(run, bold=run.bold[used]) for run in runs]
+    maps = tuning_maps(runs, hrf=hrf, high_pass=high_pass)
+    if maps.empty:
+        return Results()
+    maps = maps.set_axis(used).reindex(everyone)
+    replicates = [
+        table.set_axis(used).reindex(everyone)
+        for table in tuning_replicates(runs, hrf=hrf, high_pass=high_pass)
+    ]
+    errors = {
+        metric: pd.DataFrame([sectors.mean(table[metric].to_numpy(float)) for table in replicates])
+        .std()
+        .to_numpy()
+        for metric in UNITS
+        if metric in maps
+    }
+    behind = tuning_runs(runs)
+    rows = [
+        table.assign(protocol=_protocol([runs[index] for index in behind[metric]]))
+        for metric, table in tuning_rows(sectors, maps, errors).items()
+    ]
+    return Results(rows, {metric: maps[metric].to_numpy(float) for metric in errors})

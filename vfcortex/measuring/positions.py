@@ -1,0 +1,115 @@
+"""Each vertex's place in the field, by whichever mapping was asked for."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.errors import InputError
+from vfcortex.io.surfaces import read_label
+from vfcortex.mapping.atlas import Atlas
+from vfcortex.mapping.template import flatten
+from vfcortex.measuring.cortex import Cortex
+from vfcortex.measuring.scans import Scan, describe_scan, load_scan
+from vfcortex.measuring.study import Visit
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """The ``vertices`` table without its maps, the mapping's name, and evidence about it."""
+
+    vertices: pd.DataFrame
+    mapping: str
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def label_files(visit: Visit) -> dict[str, Path]:
+    name = visit.settings.v1_label
+    if name is None:
+        return {}
+    return {hemi: visit.anatomy() / "label" / f"{hemi}.{name}.label" for hemi in ("lh", "rh")}
+
+
+def labelled_vertices(visit: Visit, atlas: Atlas) -> pd.DataFrame:
+    """The atlas's vertices, with the user's own V1 in place of its V1 if there is a label."""
+    table = atlas.vertices
+    for hemi, path in label_files(visit).items():
+        mesh = atlas.hemispheres[hemi]
+        drawn = read_label(path, mesh.n_vertices)
+        own = table["hemi"] == hemi
+        inside, v1 = own & table["vertex"].isin(drawn), own & (table["area"] == "V1")
+        if (inside & v1).sum() < 0.25 * len(drawn):
+            cause = "lies mostly outside the atlas's V1"
+            raise InputError(path, cause, "Check that it was drawn on this subject and hemisphere")
+        extra = np.setdiff1d(drawn, table.loc[own, "vertex"])
+        flat_x, flat_y = flatten(hemi, mesh.sphere[extra])
+        added = pd.DataFrame({"vertex": extra, "flat_x": flat_x, "flat_y": flat_y})
+        added = added.assign(hemi=hemi, area="V1", area_mm2=mesh.vertex_areas()[extra])
+        kept = table.assign(area=table["area"].mask(inside, "V1"))[inside | ~v1]
+        table = pd.concat([kept, added]).sort_values(["hemi", "vertex"], ignore_index=True)
+    return table
+
+
+def describe_prf_scans(cortex: Cortex, problems: list[InputError]) -> list[tuple[Scan, Cortex]]:
+    found = []
+    for files in cortex.visit.prf_runs:
+        label = files.entities.get("ses")
+        then = Cortex(cortex.visit, cortex.atlas, cortex.vertices, label and f"ses-{label}")
+        if scan := describe_scan(files, cortex.visit, then, problems):
+            found.append((scan, then))
+    return found
+
+
+def locate(cortex: Cortex, prf_scans: list[tuple[Scan, Cortex]], radius: float) -> Positions:
+    """Place the cortex's vertices, from the atlas, from pRF runs or from imported maps."""
+    settings, atlas = cortex.visit.settings, cortex.vertices
+    if settings.mapping == "atlas" and settings.maps is None:
+        return Positions(atlas.assign(source="atlas"), "atlas")
+
+    from vfcortex.mapping.prf import hybrid_positions, mapping_agreement, prf_positions
+
+    mapping, source = settings.mapping, "prf"
+    if settings.maps is None:
+        prfs = _fit_prfs(prf_scans)
+        names = ", ".join(scan.files.name for scan, _ in prf_scans)
+        note = f"pRFs were fitted to {names}."
+    else:
+        prfs, tool = imported_maps(cortex)
+        source, note = "imported", f"Retinotopic maps were imported from {tool}."
+        if "area" in prfs:
+            atlas = atlas.assign(area=prfs["area"].fillna(atlas["area"]))
+        if mapping == "atlas":
+            mapping = "prf" if prfs["r2"].nunique() > 1 else "imported"
+    place = hybrid_positions if mapping == "hybrid" else prf_positions
+    agreement = mapping_agreement(atlas, prfs, radius=radius)
+    return Positions(
+        place(atlas, prfs, source=source), mapping, {"mapping_agreement": agreement}, [note]
+    )
+
+
+def imported_maps(cortex: Cortex) -> tuple[pd.DataFrame, str]:
+    from vfcortex.mapping.imported import import_maps
+
+    visit, settings = cortex.visit, cortex.visit.settings
+    assert settings.maps is not None
+    sizes = {hemi: mesh.n_vertices for hemi, mesh in cortex.atlas.hemispheres.items()}
+    maps = import_maps(
+        settings.maps,
+        visit.participant,
+        cortex.vertices,
+        sizes,
+        convention=settings.maps_convention,
+    )
+    return maps.table, maps.source
+
+
+def _fit_prfs(prf_scans: list[tuple[Scan, Cortex]]) -> pd.DataFrame:
+    from vfcortex.fitting import choose_hrf
+    from vfcortex.models.prf import fit_prf
+
+    settings = prf_scans[0][1].visit.settings
+    runs = [load_scan(scan, cortex).run for scan, cortex in prf_scans]
+    hrf = choose_hrf(settings.hrf, runs, high_pass=settings.high_pass)
+    return fit_prf(runs, hrf=hrf, high_pass=settings.high_pass)

@@ -1,0 +1,139 @@
+"""From a run's files to its data, in two steps: describe it from its headers, then load it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.arrays import Array
+from vfcortex.errors import InputError
+from vfcortex.io.bids import RunFiles
+from vfcortex.io.confounds import Confounds, load_confounds
+from vfcortex.io.events import check_timing, read_events
+from vfcortex.measuring import acquisition
+from vfcortex.measuring.acquisition import Images
+from vfcortex.measuring.cortex import Cortex
+from vfcortex.measuring.study import Visit
+from vfcortex.models.design import Aperture, Run, conditions, is_raw, percent_change
+from vfcortex.models.hrf import SPM
+from vfcortex.quality.signal import dropout, temporal_snr
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Everything about a run except its time series."""
+
+    files: RunFiles
+    images: Images
+    n_volumes: int
+    tr: float
+    start_time: float
+    eyes: list[str]
+    events: pd.DataFrame | None
+    aperture: Aperture | None
+    confounds: Confounds | None
+    radius: float | None
+    fields: dict[str, Any]
+
+    @property
+    def kind(self) -> str:
+        if self.events is None:
+            return "prf"
+        return "motion" if "coherence" in self.events else "gratings"
+
+    @property
+    def task(self) -> str:
+        return self.files.entities.get("task", "")
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScan:
+    """A run as one eye saw it, with each vertex's tSNR and whether its signal has dropped out."""
+
+    scan: Scan
+    run: Run
+    tsnr: Array
+    dropout: Array
+
+
+def describe_scan(
+    files: RunFiles, visit: Visit, cortex: Cortex | None, problems: list[InputError]
+) -> Scan | None:
+    """Check a run without reading its data. Every problem that can be found joins ``problems``."""
+    settings, known = visit.settings, len(problems)
+
+    def attempt(step: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
+        """Take a step, unless one that it rests on has failed."""
+        if any(argument is None for argument in arguments):
+            return None
+        try:
+            return step(*arguments, **options)
+        except InputError as problem:
+            problems.append(problem)
+            return None
+
+    images = attempt(acquisition.choose_images, files, space=settings.space)
+    attempt(Cortex.check, cortex, images)
+    n_volumes = attempt(acquisition.count_volumes, images)
+    tr = attempt(acquisition.repetition_time, files, images)
+    start = attempt(acquisition.start_time, images, tr)
+    fields = attempt(acquisition.sidecar_fields, files, images=images)
+    radius = attempt(_radius, fields, files)
+    events = None
+    if files.aperture is None:
+        events = attempt(read_events, files.events, conditions=settings.conditions)
+        attempt(check_timing, events, files.events, n_volumes, tr)
+    aperture = attempt(_aperture, files.aperture, fields, n_volumes)
+    eyes = attempt(acquisition.run_eyes, files, events=events)
+    confounds = attempt(load_confounds, files.confounds, n_volumes)
+    if len(problems) > known:
+        return None
+    assert images and n_volumes and tr and eyes and start is not None and fields is not None
+    return Scan(
+        files, images, n_volumes, tr, start, eyes, events, aperture, confounds, radius, fields
+    )
+
+
+def _radius(fields: dict[str, Any], files: RunFiles) -> float | None:
+    source = files.events or files.raw
+    radius = acquisition.number_field(fields, "StimulusRadius", source)
+    if radius is not None and not 0.5 < radius <= 90:
+        raise InputError(source, f"its StimulusRadius is {radius:g}", "Give it in degrees")
+    return radius
+
+
+def _aperture(path: Any, fields: dict[str, Any], n_volumes: int) -> Aperture:
+    from vfcortex.io.aperture import read_aperture
+
+    width = acquisition.number_field(fields, "ApertureWidth", path)
+    if width is None:
+        raise InputError(path, "has no width", "Give ApertureWidth, in degrees, in its sidecar")
+    aperture = read_aperture(path, width)
+    if len(aperture.frames) != n_volumes:
+        cause = f"has {len(aperture.frames)} frames, but its run has {n_volumes} volumes"
+        raise InputError(path, cause, "Give one frame a volume")
+    return aperture
+
+
+def load_scan(scan: Scan, cortex: Cortex, eye: str | None = None) -> LoadedScan:
+    """Read a run at the cortex's vertices. Stimuli shown to another eye become confounds."""
+    raw = cortex.read(scan.images)
+    steady = np.ones(scan.n_volumes, bool) if scan.confounds is None else scan.confounds.steady
+    bold = percent_change(raw, steady)
+    sample = raw[np.isfinite(bold[:, 0])][::10, steady]
+    tsnr = temporal_snr(bold[:, steady.argmax() :])
+    lost = dropout(raw.mean(axis=1) if is_raw(sample) else None, tsnr)
+    confounds = None if scan.confounds is None else scan.confounds.regressors()
+    run = Run(bold, scan.tr, scan.events, scan.aperture, confounds, scan.start_time)
+    if scan.events is not None and len(scan.eyes) > 1:
+        own = scan.events["eye"] == eye
+        others = scan.events[~own].groupby("eye")
+        by = tuple(name for name in ("spatial_frequency", "contrast") if name in scan.events)
+        columns = [conditions(replace(run, events=rows), SPM, by)[1] for _, rows in others]
+        columns += [] if confounds is None else [confounds]
+        run = replace(run, events=scan.events[own], confounds=np.column_stack(columns))
+    return LoadedScan(scan, run, tsnr, lost)

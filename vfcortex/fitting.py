@@ -1,0 +1,168 @@
+"""Fitting any model to arrays or files."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from vfcortex.arrays import StrPath
+from vfcortex.errors import InputError, listed
+from vfcortex.io.hrf import read_hrf
+from vfcortex.io.loose_runs import Arrays, Tables, load_runs
+from vfcortex.models import crf, ncsf, prf, psft, slope
+from vfcortex.models.design import HIGH_PASS, Run, percent_change
+from vfcortex.models.hrf import NAMED, Hrf
+from vfcortex.models.hrf_fit import fit_hrf
+from vfcortex.models.motion import fit as motion
+
+_PERCENT = "% signal change"
+_SHARED = {"r2": "fraction", "r2_cv": "fraction", "amplitude": _PERCENT}
+UNITS = {
+    "slope": {"r2": "fraction", "slope_<cpd>": _PERCENT, "se_slope_<cpd>": _PERCENT},
+    "ncsf": _SHARED | {"auc": "%", "auc_curve": "%", "sfp": "cpd", "sfmax": "cpd"},
+    "psft": _SHARED
+    | {"peak": "cpd", "sigma": "ln cpd", "bandwidth": "octaves", "bandwidth_cpd": "cpd"},
+    "prf": _SHARED | dict.fromkeys(["x", "y", "size", "eccentricity"], "degrees"),
+    "crf": crf.UNITS,
+    "motion": motion.UNITS,
+}
+_ENGINE = {"ncsf": ncsf.fit_ncsf, "psft": psft.fit_psft, "prf": prf.fit_prf}
+_LONGEST_TR = 30.0
+
+
+def fit(
+    model: str,
+    bold: Arrays,
+    tr: float,
+    *,
+    events: Tables | None = None,
+    aperture: Arrays | None = None,
+    width: float | None = None,
+    hrf: StrPath | None = None,
+    high_pass: float | None = HIGH_PASS,
+    prior: bool = True,
+    jobs: int | None = None,
+    confounds: Arrays | None = None,
+    start_time: float | None = None,
+    conditions: StrPath | None = None,
+    baseline_contrast: float = motion.BASELINE_CONTRAST,
+) -> pd.DataFrame:
+    """Fit a model to every vertex of one run, or of several together.
+
+    Parameters
+    ----------
+    model
+        ``slope``, ``ncsf``, ``psft``, ``prf``, ``crf`` or ``motion``.
+    bold
+        A (vertex, volume) array or a file, raw or in percent change; or a list, one a run.
+    tr
+        Seconds between volumes.
+    events
+        A table or file of ``onset``, ``duration``, ``spatial_frequency`` and ``contrast``, for
+        every model but ``prf``. One serves all runs; a list has one a run.
+    aperture, width
+        For ``prf``: a (volume, row, column) array or a file, or a list of them, with row 0 at the
+        top; and its width in degrees, edge to edge.
+    hrf
+        ``spm``, ``glover``, ``boynton``, ``fit``, or a file with one sample a TR from lag 0.
+        The default is ``spm``, except for ``motion``, which fits its own.
+    high_pass
+        Drift with a longer period than this, in seconds, is removed. None removes only the mean.
+    prior
+        Whether ``ncsf``, ``psft`` and ``prf`` use weak priors. False is plain least squares.
+    jobs
+        Threads for those three models; by default one a core. Results do not depend on it.
+    confounds
+        A (volume, regressor) array or an fMRIPrep table, one a run.
+    start_time
+        When the first volume was sampled, in seconds on the stimulus's clock. The default is 0
+        with events. With an aperture it is half a TR: midway through the first frame.
+    conditions
+        A table that gives each ``trial_type`` its frequency and contrast.
+    baseline_contrast
+        For ``motion``: the contrast of the dots between trials.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each row of ``bold``; NaN where a vertex is flat or has a NaN. The columns are
+        listed in the manual. ``attrs["hrf"]`` names the HRF that was used.
+    """
+    _check_options(model, tr, high_pass, jobs, start_time)
+    needed, given = ("an aperture", aperture) if model == "prf" else ("events", events)
+    if given is None or (events is not None and aperture is not None):
+        raise InputError(model, f"is fitted from {needed} alone", f"Give {needed}")
+    if start_time is None:
+        start_time = tr / 2 if model == "prf" else 0.0
+    runs = load_runs(
+        bold,
+        tr,
+        events=events,
+        aperture=aperture,
+        width=width,
+        confounds=confounds,
+        conditions=conditions,
+        start_time=start_time,
+        needs="coherence" if model == "motion" else "spatial_frequency",
+    )
+    if model not in _ENGINE:  # the engine scales its data as it goes, to bound its memory
+        runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
+
+    if model == "motion":
+        own = None if hrf in (None, "fit") else choose_hrf(hrf or "", runs, high_pass=high_pass)
+        name = own.name if own else "fitted"
+        fits = motion.fit_motion(
+            runs, hrf=own, high_pass=high_pass, baseline_contrast=baseline_contrast
+        )
+    else:
+        chosen = choose_hrf(hrf or "spm", runs, high_pass=high_pass)
+        name = chosen.name
+        if model in _ENGINE:
+            fits = _ENGINE[model](runs, hrf=chosen, high_pass=high_pass, prior=prior, jobs=jobs)
+        else:
+            solve = slope.fit_slope if model == "slope" else crf.fit_crf
+            fits = solve(runs, hrf=chosen, high_pass=high_pass)
+    fits.attrs.update(hrf=name, start_time=start_time)
+    return fits
+
+
+def choose_hrf(
+    hrf: StrPath | Hrf, runs: Sequence[Run], *, high_pass: float | None = HIGH_PASS
+) -> Hrf:
+    """The HRF that ``spm``, ``glover``, ``boynton``, ``fit`` or a file's path stands for."""
+    if isinstance(hrf, Hrf):
+        return hrf
+    name = hrf.lower() if isinstance(hrf, str) else None
+    if name == "fit":
+        return fit_hrf(runs, high_pass=high_pass)
+    if name in NAMED:
+        return NAMED[name]
+    if not Path(hrf).is_file():
+        raise InputError(
+            hrf, "is neither an HRF's name nor a file", f"Give {', '.join(NAMED)}, fit or a path"
+        )
+    if len(trs := sorted({round(run.tr, 4) for run in runs})) > 1:
+        cause = f"has one sample a TR, but the runs' TRs differ ({listed(trs)} s)"
+        raise InputError(hrf, cause, "Name an HRF instead")
+    return read_hrf(hrf, runs[0].tr)
+
+
+def _check_options(
+    model: str, tr: float, high_pass: float | None, jobs: int | None, start_time: float | None
+) -> None:
+    if model not in UNITS:
+        raise InputError(model, "is not a model", f"Choose from {listed(list(UNITS))}")
+    if not 0 < tr <= _LONGEST_TR:
+        raise InputError("TR", f"cannot be {tr:g} s", "Give it in seconds, not milliseconds")
+    if high_pass is not None and not high_pass > 2 * tr:
+        raise InputError(
+            "high-pass",
+            f"a period of {high_pass:g} s would remove the whole signal",
+            "Give it in seconds, such as 128, and not in Hz",
+        )
+    if jobs is not None and jobs < 1:
+        raise InputError("jobs", f"cannot be {jobs}", "Give 1 or more")
+    if start_time is not None and not math.isfinite(start_time):
+        raise InputError("start time", f"cannot be {start_time}", "Give it in seconds")

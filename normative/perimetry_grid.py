@@ -45,7 +45,7 @@ def _resampled(exam: Exam) -> pd.DataFrame:
     if exam.deviations is not None:
         usable &= np.isfinite(exam.total_deviation)
     rows = {}
-    for x, y in grid.points(exam.eye):
+    for x, y in grid.points("OU"):
         inside = usable & Square(x, y).contains(exam.x, exam.y)
         if inside.sum() < _FEWEST_IN_SQUARE or exam.pattern in ("24-2", "30-2"):
             inside &= np.hypot(exam.x - x, exam.y - y) <= 1

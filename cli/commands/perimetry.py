@@ -66,7 +66,8 @@ def perimetry(
     if file is None or template is not None:
         raise typer.BadParameter("give either FILE or --template")
     exams = read_perimetry(file, eye=eye, age=age, age_model=age_model, confirm_eye=confirm_eye)
-    inputs = [*dict.fromkeys(exam.source for exam in exams), *([age_model] if age_model else [])]
+    inputs = list(dict.fromkeys(exam.source for exam in exams))
+    inputs += [str(age_model)] if age_model else []
     check_not_input(output, inputs)
     settings = {"eye": eye, "age": age, "confirm_eye": confirm_eye}
     sidecar = describe("perimetry", units=UNITS, settings=settings, inputs=inputs)

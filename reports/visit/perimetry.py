@@ -39,8 +39,8 @@ def draw(document: Document, measurement: Measurement) -> None:
         subtitle = f"{_EYES[lead['eye']]} · V1 at {lead['spatial_frequency']:g} cpd"
         flow = Flow(document, "Cortex beside perimetry", subtitle)
         flow.paragraph(f"{_dates(exams)}.", size=9, bold=True)
-        for caution in _cautions(lead, exams):
-            flow.paragraph(caution, bold=True)
+        if cautions := _cautions(lead, exams):
+            flow.paragraph(" ".join(cautions), bold=True)
         _maps(flow, measurement, lead, points)
         page, box = flow.take(140)
         left, right = box.columns((5, 6), 22)
@@ -124,8 +124,12 @@ def _maps(flow: Flow, measurement: Measurement, lead: pd.Series, points: pd.Data
     sectors = measurement.sectors.query("area == 'V1' and metric == 'slope' and layout == '24-2'")
     marks = marks_of(_rows(sectors, lead))
     marks |= dict.fromkeys(points.index[points["cortex_floor"]], Mark.FLOOR)
-    for spot in grid.blind_spot(eye):
-        marks.pop(grid.point_name(*spot), None)
+    # Hatched, since a blank blind spot inside a black field would look like an island of vision.
+    spot = {grid.point_name(*point): Mark.NOT_STIMULATED for point in grid.blind_spot(eye)}
+    marks |= spot
+    untested = spot | dict.fromkeys(
+        points.index[points["perimetry_db"].isna()], Mark.NOT_STIMULATED
+    )
     cortex = points["cortex_db"]
     top = 0 if lead["perimetry_scale"] == "total deviation" else -DEEPEST
     tested = points[points["perimetry_db"].notna()]
@@ -136,14 +140,16 @@ def _maps(flow: Flow, measurement: Measurement, lead: pd.Series, points: pd.Data
     page, box = flow.take(268, gap=5)
     a, b, c, d, e, f = box.grid(2, 3, 6)
     on_cortex: dict[str, Any] = {"marks": marks, "radius": radius}
-    grey_map(page, a, eye, shades, title=name)
+    grey_map(page, a, eye, shades, marks=untested, title=name)
     grey_map(page, b, eye, 1 - cortex / DEEPEST, title="Cortex", **on_cortex)
     _agreement_map(page, c, eye, points[points["compared"]], radius)
-    number_map(page, d, eye, printed, title=f"{lead['perimetry_scale'].capitalize()}, dB")
+    number_map(
+        page, d, eye, printed, marks=untested, title=f"{lead['perimetry_scale'].capitalize()}, dB"
+    )
     number_map(page, e, eye, cortex, title=f"{lead['cortex_scale'].capitalize()}, dB", **on_cortex)
     _keys(page, f.inset(10, 0), lead, top)
     page, box = flow.take(13)
-    shown = set(marks.values()) | ({Mark.NOT_MAPPED} if len(tested) < len(points) else set())
+    shown = {*marks.values(), *untested.values()}
     field_key(page, box, probabilities=False, marks=shown, blind_spot=eye != "OU", radius=radius)
 
 

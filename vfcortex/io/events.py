@@ -178,8 +178,9 @@ def _with_conditions(path: StrPath, events: pd.DataFrame, conditions: StrPath) -
 
 def _without_rests(path: StrPath, events: pd.DataFrame) -> pd.DataFrame:
     needed = events[["contrast", "coherence" if "coherence" in events else "spatial_frequency"]]
-    # Motion at zero coherence is still a stimulus.
-    blank = (needed.drop(columns="coherence", errors="ignore") == 0).any(axis=1)
+    # A motion trial may step either its contrast or its coherence alone.
+    zero = needed == 0
+    blank = zero.all(axis=1) if "coherence" in events else zero.any(axis=1)
     shown = events[needed.notna().all(axis=1) & ~blank]
     if shown.empty:
         cause = "lists no stimulus: every row's contrast or frequency is zero or missing"

@@ -30,6 +30,7 @@ _PARTICIPANTS = (
     _AGE,
     _SITE,
     Column("arm", required=False),
+    Column("perimetry_id", required=False),
     Column("study_eye", "eye", required=False),
     Column("treatment_date", "date", required=False),
 )

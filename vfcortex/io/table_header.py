@@ -81,7 +81,7 @@ def find_header(text: str, columns: Sequence[Column]) -> Header:
     """The first line that names every required column or, failing that, the nearest miss."""
     lines = [m[0].rstrip("\n") for m in islice(re.finditer(r".*\n?", text), MAX_TITLE_LINES)]
     names = _names(columns)
-    tried = []
+    nearest = Header(0, "\t", [], {})
     # Spaces come last, since they also part the words of a title.
     for separators in ("\t,;|", SPACES):
         for number, line in enumerate(lines):
@@ -89,10 +89,13 @@ def find_header(text: str, columns: Sequence[Column]) -> Header:
                 continue
             headers = [_match(number, s, _split(line, s), names) for s in separators]
             best = max(headers, key=lambda header: (len(header.places), len(header.cells)))
-            if best.places and not best.lacks(columns) and not _is_title(best, lines, names):
+            # Below a fuller header, a line that names a column is data that happens to match.
+            fits = len(best.places) >= max(len(nearest.places), 1) and not best.lacks(columns)
+            if fits and not _is_title(best, lines, names):
                 return best
-            tried.append(best)
-    return max(tried, key=lambda header: len(header.places), default=Header(0, "\t", [], {}))
+            if len(best.places) > len(nearest.places) or not nearest.cells:
+                nearest = best
+    return nearest
 
 
 _Names = dict[str, tuple[int, Column]]

@@ -293,6 +293,6 @@ def _warn_of_guess(path: StrPath, sheet: Sheet, columns: list["Array | _Cells"])
     texts = (text for values in columns if isinstance(values, _Cells) for text in values.texts)
     if example := next((text for text in texts if not text.isascii()), None):
         warn(
-            f"{path} is not UTF-8 and was read as {sheet.guessed_encoding}, which gives "
+            f"{path} is not valid UTF-8 and was read as {sheet.guessed_encoding}, which gives "
             f"{example!r}. If that is wrong, save it as UTF-8."
         )

@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# What Windows and old Macs save text as.
+_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 932, 949, 950)), "gb18030", "mac_roman"]
 _SAVE_AGAIN = "Save it as UTF-8 text or as .xlsx"
 
 
@@ -81,10 +83,14 @@ def _marked_encoding(content: bytes) -> str | None:
 
 
 def _code_page(content: bytes) -> str:
+    # A stray byte does not make the rest of a UTF-8 file something else.
+    mended = content.decode(errors="replace")
+    if 4 * mended.count("\ufffd") < len(re.findall(r"[^\x00-\x7f]", mended)):
+        return "utf-8"
     # Western text has its accents one or two at a time, which is too little for a detector.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", content):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(content).best()
+    best = from_bytes(content, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"

@@ -17,6 +17,7 @@ from vfcortex.io.table_cells import parse_date
 
 OPV = "1.2.840.10008.5.1.4.1.1.80.1"
 MAX_BYTES = 64 * 2**20
+_UNDEFINED_LENGTH = 0xFFFFFFFF
 _EYES = {"R": "OD", "L": "OS", "B": "OU"}
 _VISUAL_FIELD_INDEX, _HEMIFIELD_TEST = "111852", "111855"
 _EXPORT = "Export the exam from the perimeter as DICOM OPV, or type it into a template"
@@ -57,6 +58,10 @@ def read_opv(path: StrPath) -> Exam:
 
 
 def _exam(path: StrPath, data: Any) -> Exam:
+    # pydicom reads what there is of a file that was cut short, which would be part of a field.
+    for element in data.elements():
+        if element.is_raw and len(element.value or b"") < element.length < _UNDEFINED_LENGTH:
+            raise InputError(path, "is DICOM that has been cut short", "Copy it again")
     points = data.get("VisualFieldTestPointSequence")
     if not points:
         kind = getattr(data.get("SOPClassUID"), "name", "unknown kind")

@@ -12,7 +12,6 @@ from vfcortex.field.coordinates import EYES
 from vfcortex.io.perimetry.deviations import read_age_model, with_deviations
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.reading import is_perimetry, perimetry_files, read_perimetry
-from vfcortex.io.table_cells import participant_id
 
 _LINK = "If it is theirs, put that ID in a perimetry_id column of participants.tsv."
 
@@ -41,10 +40,11 @@ def assign_exams(
     exams = [exam for path in dict.fromkeys(map(Path, paths)) for exam in read_perimetry(path)]
     claims: dict[str, list[str]] = {}
     for person in participants:
-        for name in _names(person, (perimetry_ids or {}).get(person)):
-            claims.setdefault(name, []).append(person)
+        for key in _names(person, (perimetry_ids or {}).get(person)):
+            claims.setdefault(key, []).append(person)
     assigned: dict[str, list[Exam]] = {person: [] for person in participants}
-    nameless, strangers = [], []
+    nameless: list[Exam] = []
+    strangers: list[Exam] = []
     for exam in exams:
         name = exam.participant or _label(exam, "sub")
         owners = claims.get(_key(name), []) if name else []
@@ -127,19 +127,20 @@ def days_after(exam: Exam, date: str | None) -> int | None:
 
 
 def _key(name: str) -> str:
-    return participant_id(name).casefold()
+    return re.sub(r"^sub[-_–]", "sub-", name.strip().casefold())
 
 
 def _names(participant: str, perimetry_id: str | None) -> set[str]:
-    own = {_key(participant)}
-    return own | {_key(perimetry_id)} if isinstance(perimetry_id, str) else own
+    # Where the clinic has its own IDs, its patient 01 need not be the study's sub-01.
+    other = perimetry_id if isinstance(perimetry_id, str) else participant.removeprefix("sub-")
+    return {_key(participant), _key(other)}
 
 
 def _label(exam: Exam, entity: str) -> str | None:
     """The innermost ``sub-`` or ``ses-`` label in an exam's path."""
-    path = Path(exam.source)
+    path = Path(exam.source).absolute()
     for part in (path.name, *(folder.name for folder in path.parents[:3])):
-        if match := re.search(rf"(?:^|_)({entity}-[^_.]+)", part):
+        if match := re.search(rf"(?:^|_)({entity}-[^\W_]+)", part):
             return match[1]
     return None
 

@@ -52,7 +52,7 @@ _DEVIATIONS = {"total_deviation": "td", "pattern_deviation": "pd"}
 _LONG = (
     Column("x", "number", filled=True, units=DEGREES),
     Column("y", "number", filled=True, units=DEGREES),
-    Column("sensitivity", aliases=("sens", "threshold", "db"), units=_DB),
+    Column("sensitivity", aliases=("sens", "threshold", "db", "value"), units=_DB),
     _optional("seen", "flag"),
     *(_optional(name, "number", alias, units=_DB) for name, alias in _DEVIATIONS.items()),
     *(_optional(name, "number", units=FRACTION) for name in ("total_p", "pattern_p")),
@@ -93,6 +93,9 @@ def _long_exams(path: StrPath, table: Table, eye: str | None) -> list[Exam]:
     frame["sensitivity"] = _sensitivities(path, table, ["sensitivity"])[:, 0]
     if "seen" in frame:
         frame.loc[~frame["seen"].astype("boolean").fillna(True), "sensitivity"] = -1.0
+    if "participant" in frame and frame["participant"].nunique() == len(frame) > 1:
+        # This "id" numbers the points.
+        frame = frame.drop(columns="participant")
     # People type an exam's details on its first row only. An eye is never carried down past a
     # second one, where a slip would swap the sides.
     for name in {"participant", "exam", "date", "eye"} & set(frame):

@@ -91,6 +91,23 @@ def find_exams(
     age, age_model
         Years at the visit, and a table of normal sensitivity, for exams without deviations.
     """
+    exams = own_exams(participant, given=given, bids_dir=bids_dir, perimetry_id=perimetry_id)
+    nearest = (_nearest([e for e in exams if e.eye == eye], session, date) for eye in EYES)
+    chosen = [exam for exam in nearest if exam is not None]
+    if age_model is None:
+        return chosen
+    model = read_age_model(age_model)
+    return [with_deviations(_aged(exam, age, date), model) for exam in chosen]
+
+
+def own_exams(
+    participant: str,
+    *,
+    given: Sequence[Exam] = (),
+    bids_dir: StrPath | None = None,
+    perimetry_id: str | None = None,
+) -> list[Exam]:
+    """All of one person's exams. The options are those of `find_exams`."""
     names, exams = _names(participant, perimetry_id), []
     beside = [] if bids_dir is None else files_beside(bids_dir, participant)
     for exam in (*given, *(exam for file in beside for exam in read_perimetry(file))):
@@ -99,12 +116,11 @@ def find_exams(
         else:
             whom = exam.participant or _label(exam, "sub")
             warn(f"{exam.source} is an exam of {whom}, so is not used for {participant}. {_LINK}")
-    nearest = (_nearest([e for e in exams if e.eye == eye], session, date) for eye in EYES)
-    chosen = [exam for exam in nearest if exam is not None]
-    if age_model is None:
-        return chosen
-    model = read_age_model(age_model)
-    return [with_deviations(_aged(exam, age, date), model) for exam in chosen]
+    # A file may be both named by the user and kept in the study.
+    distinct = {
+        (Path(e.source).resolve(), e.eye, e.date, e.sensitivity.tobytes()): e for e in exams
+    }
+    return list(distinct.values())
 
 
 def files_beside(bids_dir: StrPath, participant: str) -> list[Path]:

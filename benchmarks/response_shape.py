@@ -23,7 +23,9 @@ from vfcortex.models.slope import slope_design
 from vfcortex.simulate.protocols.sequences import sequence
 
 # The mean of a real V1 ring leaves residuals of a fifth of its slope, correlated so at 1 s.
-RING_SD, RING_RHO = 0.2, 0.75
+RING_SD, RING_AR = 0.2, (0.75,)
+# Its correlation at 2 s is 0.42, less than AR(1) has. This matches both lags, and is kinder.
+RING_AR2 = (0.994, -0.326)
 # These give about the held-out r² that Birman and Gardner report: 0.69 and 0.49.
 AREA_SD = {"V1": 1.8, "MT": 0.7}
 OBSERVERS = 22
@@ -41,9 +43,12 @@ SHAPES: dict[str, tuple[str, Shape]] = {
 Result = tuple[str, float, tuple[float, float] | None]
 
 
-def noise(rng: np.random.Generator, n: int, volumes: int, sd: float, rho: float) -> Array:
+def noise(
+    rng: np.random.Generator, n: int, volumes: int, sd: float, ar: tuple[float, ...]
+) -> Array:
     white = rng.standard_normal((n, volumes + 100))
-    return np.asarray(signal.lfilter([sd * np.sqrt(1 - rho**2)], [1, -rho], white)[:, 100:])
+    coloured = signal.lfilter([1], np.r_[1, -np.array(ar)], white)[:, 100:]
+    return np.asarray(sd * coloured / coloured.std())
 
 
 def rings(
@@ -53,13 +58,13 @@ def rings(
     *,
     name: str = "gratings",
     hrf: Hrf = SPM,
-    rho: float = RING_RHO,
+    ar: tuple[float, ...] = RING_AR,
 ) -> list[Run]:
     runs = []
     for run in (1, 2, 3):
         plan = sequence(name, run=run)
         onset, duration, _, contrast = plan.events.to_numpy().T
-        blank = Run(noise(rng, n, plan.n_volumes, RING_SD, rho), plan.tr)
+        blank = Run(noise(rng, n, plan.n_volumes, RING_SD, ar), plan.tr)
         response = event_regressors(blank, onset, duration, hrf) @ shape(contrast)
         runs.append(Run(blank.bold + response, plan.tr, plan.events))
     return runs
@@ -79,6 +84,8 @@ def contrast() -> Iterator[Result]:
     for label, (truth, shape) in SHAPES.items():
         chosen = fit_crf(rings(rng, shape, 2000))["best"]
         yield f"fit crf picks {label}", (chosen == truth).mean(), (0.9, 1)
+        kinder = fit_crf(rings(np.random.default_rng(2), shape, 2000, ar=RING_AR2))["best"]
+        yield "  in AR(2) noise", (kinder == truth).mean(), None
         late = fit_crf(rings(rng, shape, 1000, hrf=LATE))["best"]
         yield "  with the HRF a second late", (late == truth).mean(), None
         table = pd.concat(visits(rings(rng, shape, 250)))
@@ -87,7 +94,7 @@ def contrast() -> Iterator[Result]:
     nulls = {
         "√C": rings(rng, np.sqrt, 1000),
         "√C, HRF a second late": rings(rng, np.sqrt, 1000, hrf=LATE),
-        "√C, slow noise": rings(rng, np.sqrt, 1000, rho=0.95),
+        "√C, slow noise": rings(rng, np.sqrt, 1000, ar=(0.95,)),
         "√C, clinical protocol": rings(rng, np.sqrt, 1000, name="clinical"),
         "blind": rings(rng, np.zeros_like, 1000),
     }
@@ -106,7 +113,9 @@ def observers(
         times = np.arange(plan.n_volumes) * plan.tr
         clean = np.array([response(plan.events, times) for response in responses])
         bold = np.repeat(clean, len(sd) // len(responses), axis=0)
-        made.append(Run(bold + sd[:, None] * noise(rng, *bold.shape, 1, 0.6), plan.tr, plan.events))
+        made.append(
+            Run(bold + sd[:, None] * noise(rng, *bold.shape, 1, (0.6,)), plan.tr, plan.events)
+        )
     return fit_areas(made, np.array([f"{k:03}" for k in range(len(sd))])).table
 
 

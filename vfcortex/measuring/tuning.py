@@ -57,7 +57,7 @@ def maps_from_fits(fits: pd.DataFrame) -> pd.DataFrame:
         maps["sfp"] = fits["sfp"].mask(silent)
     if set(_CURVE) <= set(fits):
         curves = ncsf.log_sensitivity(ncsf.AUC_FREQUENCIES, *fits[_CURVE].to_numpy(float).T)
-        for frequency, curve in zip(ncsf.AUC_FREQUENCIES, curves.T, strict=True):
+        for frequency, curve in zip(ncsf.AUC_FREQUENCIES, curves, strict=True):
             maps[f"csf_{frequency:g}"] = np.where(silent, 0.0, curve.clip(0))
     if "peak" in fits:
         maps["psft_peak"] = fits["peak"].mask(silent)
@@ -111,10 +111,10 @@ def _maps(
 
 def _fit(fitter: Fitter, jobs: int, n_replicates: int) -> list[pd.DataFrame]:
     series = fitter.series
-    null = noise.simulate_null(series, fitter.search)
+    null = fitter.detector.simulate_null()
 
     def fit_once(data: Array, index: Array) -> tuple[pd.DataFrame, Array]:
-        screening = fitter.screen(data)
+        screening = fitter.detector.screen(data)
         minima = fitter.refine(screening)
         responsive = null.p(screening.statistic) <= noise.ALPHA
         columns = fitter.model.report(minima.theta) | {"responsive": responsive * 1.0}

@@ -18,7 +18,7 @@ from vfcortex.models.design import Run
 from vfcortex.models.hrf import Hrf
 from vfcortex.models.model import Model
 from vfcortex.models.optimiser import Minima, minimise
-from vfcortex.models.search import Search, prepare
+from vfcortex.models.search import Search
 from vfcortex.models.series import Series, join, squares
 from vfcortex.models.uncertainty import at_bound, with_errors
 
@@ -28,8 +28,8 @@ MIN_DOF = 20
 # Another grid's best candidate is refined too if its cost is within this many noise variances.
 # Plain least squares has more local minima than the posterior has.
 RIVAL_MARGIN = {True: 0.1, False: 1.0}
-# Numbers in a block of data: few enough to stay in cache, enough to hide Python's overhead.
-_BLOCK = 2**18
+# Numbers in a block of data: enough to hide Python's overhead.
+_BLOCK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,13 +37,16 @@ class Fitter:
     """A model, set up for one design."""
 
     model: Model
-    series: Series
-    search: Search
+    detector: noise.Detector
     prior: bool
 
-    def screen(self, data: Array) -> noise.Screening:
-        """Search the grids for clean (vertex, volume) data."""
-        return noise.screen(self.series, self.search, data)
+    @property
+    def series(self) -> Series:
+        return self.detector.series
+
+    @property
+    def search(self) -> Search:
+        return self.detector.search
 
     def refine(self, screening: noise.Screening) -> Minima:
         """Optimise from the best candidate, and from other grids' that come close to it."""
@@ -73,15 +76,15 @@ def set_up(model: Model, series: Series, hrf: Hrf, *, prior: bool) -> Fitter:
             "Check that rows are vertices and columns volumes, or lengthen the high-pass period",
         )
     design = series.design(model.regressors, hrf)
-    search = prepare(design, [model.evaluate(grid)[:, 0] for grid in model.grids])
-    if np.linalg.matrix_rank(search.root, tol=1e-5) <= len(model.parameters):
+    detector = noise.detector(series, design, [model.evaluate(grid)[:, 0] for grid in model.grids])
+    if np.linalg.matrix_rank(detector.search.root, tol=1e-5) <= len(model.parameters):
         raise InputError(
             "stimulus",
             f"cannot determine the {model.name} model: too few of its responses fall within the "
             "scan and differ from drift and confounds",
             "Check the TR, the timing, the HRF and the high-pass period",
         )
-    return Fitter(model, series, search, prior)
+    return Fitter(model, detector, prior)
 
 
 def fit_model(
@@ -104,7 +107,7 @@ def fit_model(
     series = join(runs, high_pass)
     with threadpool_limits(1, "blas"):
         fitter = set_up(model, series, hrf, prior=prior)
-        null = noise.simulate_null(series, fitter.search)
+        null = fitter.detector.simulate_null()
         folds = _folds(fitter, high_pass)
 
     def fit_block(rows: slice) -> tuple[Array, dict[str, Array]]:
@@ -131,7 +134,9 @@ def in_blocks(
         yield blocks[0], work(blocks[0])
         pool = ThreadPoolExecutor(jobs or _cores())
         try:
-            results = zip(blocks[1:], pool.map(work, blocks[1:]), strict=True)
+            results = zip(
+                blocks[1:], (map if jobs == 1 else pool.map)(work, blocks[1:]), strict=True
+            )
             yield from track(results, description, len(blocks) - 1)
         finally:
             pool.shutdown(cancel_futures=True)
@@ -144,13 +149,15 @@ def _cores() -> int:
 
 
 def _describe(fitter: Fitter, null: noise.Null, data: Array) -> dict[str, Array]:
-    model, screening = fitter.model, fitter.screen(data)
+    model, screening = fitter.model, fitter.detector.screen(data)
     minima = fitter.refine(screening)
     # The grid's residuals serve for the noise, unless the grid's coarseness shows in them.
     variance = screening.inflation * screening.overall
     coarse = screening.total - minima.explained < 0.98 * screening.overall * (fitter.series.dof - 1)
     prediction = minima.response[coarse] @ fitter.search.design
-    variance[coarse] = np.maximum(*noise.variance_along(fitter.series, data[coarse], prediction))
+    variance[coarse] = np.maximum(
+        *fitter.detector.noise(data[coarse], prediction, screening.best[coarse])
+    )
 
     values, errors = with_errors(model, minima, variance, prior=fitter.prior)
     fitted, p = minima.amplitude > 0, null.p(screening.statistic)
@@ -178,7 +185,9 @@ def _folds(fitter: Fitter, high_pass: float | None) -> list[tuple[Fitter, Array]
         if half.dof < MIN_DOF:
             return []
         design = search.design.take(volumes, axis=1)
-        folds.append((Fitter(fitter.model, half, prepare(design, grids), fitter.prior), volumes))
+        folds.append(
+            (Fitter(fitter.model, noise.detector(half, design, grids), fitter.prior), volumes)
+        )
     return folds
 
 
@@ -191,6 +200,6 @@ def _cross_validate(folds: list[tuple[Fitter, Array]], data: Array) -> Array:
     for train, test in ((0, 1), (1, 0)):
         trained, tested = folds[train][0], folds[test][0]
         error += squares(
-            halves[test] - tested.predict(trained.refine(trained.screen(halves[train])))
+            halves[test] - tested.predict(trained.refine(trained.detector.screen(halves[train])))
         )
     return np.asarray(1 - error / squares(data))

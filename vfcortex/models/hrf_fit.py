@@ -15,7 +15,6 @@ from vfcortex.models.engine import MIN_DOF, set_up
 from vfcortex.models.hrf import SPM, STEP, Hrf, two_gamma
 from vfcortex.models.model import Model
 from vfcortex.models.optimiser import minimise
-from vfcortex.models.search import Search, prepare
 from vfcortex.models.series import Series, join, squares
 
 N_SCREENED = 20_000
@@ -108,10 +107,10 @@ def _responses(runs: list[Run], high_pass: float | None) -> tuple[Explained, Arr
     if model is None:
         return _free_responses(series)
     fitter = set_up(model, series, SPM, prior=True)
-    data = _clearest(series, fitter.search)
+    data = _clearest(fitter.detector)
     if data is None:
         return None
-    total, starts = squares(data), fitter.refine(fitter.screen(data)).theta[:, None]
+    total, starts = squares(data), fitter.refine(fitter.detector.screen(data)).theta[:, None]
     weight = np.full(len(data), 1 / series.dof)
 
     def explained(hrf: Hrf) -> Array:
@@ -132,22 +131,25 @@ def _free_responses(series: Series) -> tuple[Explained, Array, int] | None:
     # Responders are found by the root of contrast, at every frequency or at one.
     frequency = levels.get("spatial_frequency", levels["contrast"] * 0).to_numpy()
     at = np.vstack([np.ones(len(levels)), np.unique(frequency)[:, None] == frequency])
-    data = _clearest(series, prepare(design(SPM), [at * np.sqrt(levels["contrast"].to_numpy())]))
+    data = _clearest(
+        noise.detector(series, design(SPM), [at * np.sqrt(levels["contrast"].to_numpy())])
+    )
     if data is None:
         return None
     return lambda hrf: squares(data @ linalg.orth(design(hrf).T)), squares(data), series.dof
 
 
-def _clearest(series: Series, search: Search) -> Array | None:
+def _clearest(detector: noise.Detector) -> Array | None:
     """The clean data of the vertices that respond most clearly, if enough do."""
+    series = detector.series
     rows = np.arange(0, series.n_vertices, max(1, -(-series.n_vertices // N_SCREENED)))
     statistic = np.full(len(rows), np.nan)
     for start in range(0, len(rows), _BLOCK):
         block = slice(start, start + _BLOCK)
         data, usable = series.read(rows[block])
-        statistic[block][usable] = noise.screen(series, search, data).statistic
+        statistic[block][usable] = detector.screen(data).statistic
     rows, statistic = rows[np.isfinite(statistic)], statistic[np.isfinite(statistic)]
-    n_clear = int((noise.simulate_null(series, search).p(statistic) < STRICT).sum())
+    n_clear = int((detector.simulate_null().p(statistic) < STRICT).sum())
     if n_clear == 0 or n_clear < min(MIN_SHARE * len(rows), N_USED):
         return None
     return series.read(np.sort(rows[np.argsort(-statistic)[: min(n_clear, N_USED)]]))[0]

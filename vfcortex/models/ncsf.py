@@ -51,15 +51,15 @@ def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
 
 
 def log_sensitivity(frequency: Array, sfp: Array, csp: Array, width_right: Array) -> Array:
-    """log10 sensitivity, (vertex, frequency), at frequencies in cpd."""
-    d = np.log10(frequency) - np.log10(sfp)[:, None]
-    width = np.where(d < 0, WIDTH_LEFT, width_right[:, None])
-    return np.asarray(np.log10(csp)[:, None] - (width * d) ** 2)
+    """log10 sensitivity, (frequency, vertex), at frequencies in cpd."""
+    d = np.log10(frequency)[:, None] - np.log10(sfp)
+    width = np.where(d < 0, WIDTH_LEFT, width_right)
+    return np.asarray(np.log10(csp) - (width * d) ** 2)
 
 
 def _area(sfp: Array, csp: Array, width_right: Array) -> Array:
     curve = log_sensitivity(AUC_FREQUENCIES, sfp, csp, width_right).clip(0)
-    return np.asarray(np.trapezoid(curve, np.log10(AUC_FREQUENCIES)))
+    return np.asarray(np.trapezoid(curve, np.log10(AUC_FREQUENCIES), axis=0))
 
 
 # The healthy curve that the model's authors take as 100%.

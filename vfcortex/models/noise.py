@@ -7,21 +7,22 @@ denominator is uncertain, so it has no standard distribution: its null is found 
 simulated noise through the same cleaning, search and estimate.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numba import types
 
 from vfcortex.arrays import Array
-from vfcortex.models.compiled import MATRIX, VECTOR, compiled
-from vfcortex.models.search import Search
+from vfcortex.models.compiled import MATRIX, compiled
+from vfcortex.models.search import Search, prepare
 from vfcortex.models.series import Series, squares
 
 ALPHA = 0.01
 N_SIMULATED = 4000
 TAPER_SECONDS = 20.0
 # Time constants, in seconds, of the simulated noises. A p value is the largest that any gives.
-_MEMORIES = (0.0, 8.0)
+_MEMORIES = (0.0, 3.0)
 _BATCH = 250
 
 
@@ -37,6 +38,8 @@ class Screening:
         y'y.
     winners, lengths : (vertex, grid)
         Each grid's best candidate, and the data's length along it.
+    best : (vertex,)
+        The best candidate of all.
     along, overall : (vertex,)
         The noise variance along the best prediction, and averaged over all directions.
     """
@@ -45,6 +48,7 @@ class Screening:
     total: Array
     winners: Array
     lengths: Array
+    best: Array
     along: Array
     overall: Array
 
@@ -70,44 +74,74 @@ class Null:
         return np.asarray(1 - below / (self.statistics.shape[1] + 1))
 
 
-def variance_along(series: Series, data: Array, direction: Array) -> tuple[Array, Array]:
-    """The noise variance along each row's direction, and averaged over all directions.
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """A grid search that also weighs the evidence for what it finds.
 
-    Both arrays are (vertex, volume). The noise is what is left of the data once ``direction`` is
-    fitted to them. The two variances are equal for white noise.
+    Attributes
+    ----------
+    weights : (candidate, lag)
+        Turn the noise's autocovariance into its variance along each candidate's prediction.
     """
+
+    series: Series
+    search: Search
+    weights: Array
+
+    def screen(self, data: Array) -> Screening:
+        """Search the grids for clean (vertex, volume) data, and measure the noise that is left."""
+        cross = data @ self.search.design.T
+        winners, lengths = self.search.best(cross)
+        best = winners[np.arange(len(winners)), lengths.argmax(axis=1)]
+        along, overall = self.noise(data, self.search.predict(best), best)
+        return Screening(cross, squares(data), winners, lengths, best, along, overall)
+
+    def noise(self, data: Array, fitted: Array, candidate: Array) -> tuple[Array, Array]:
+        """The noise variance along each vertex's candidate, and averaged over all directions.
+
+        The noise is what is left of (vertex, volume) data once a multiple of ``fitted`` is taken
+        out. The two variances are equal if it is white.
+        """
+        covariance = _lag_products(data, fitted, self.weights.shape[1]) / (self.series.dof - 1)
+        along, overall = np.vecdot(covariance, self.weights[candidate]), covariance[:, 0]
+        # The taper's spectrum dips below zero, so the sum could too.
+        return np.maximum(along, overall / 4), overall
+
+    def simulate_null(self) -> Null:
+        """Find the statistic's distribution under white and under autocorrelated noise."""
+        random, series = np.random.default_rng(0), self.series
+        statistics = np.empty((len(_MEMORIES), N_SIMULATED))
+        autoregress = compiled(_autoregress, types.void(MATRIX, types.float64))
+        for start in range(0, N_SIMULATED, _BATCH):
+            white = random.standard_normal((_BATCH, series.n_volumes))
+            for kind, memory in zip(statistics, _MEMORIES, strict=True):
+                noise = white.copy()
+                if memory:
+                    autoregress(noise, np.exp(-series.tr / memory))
+                kind[start : start + _BATCH] = self.screen(series.clean(noise)).statistic
+        return Null(np.sort(statistics))
+
+
+def detector(series: Series, design: Array, grids: Sequence[Array]) -> Detector:
+    """Set up grids of (candidate, feature) responses for a clean (feature, volume) design."""
+    search = prepare(design, grids)
     lags = int(np.clip(TAPER_SECONDS / series.tr, 2, max(2, series.dof // 5)))
-    taper = 1 + np.cos(np.pi * np.arange(lags) / lags)
+    taper = 1 + np.cos(np.pi * np.arange(lags) / lags)  # counts negative lags too
     taper[0] = 1
-    out = np.empty((2, len(data)))
-    signature = types.void(MATRIX, MATRIX, VECTOR, MATRIX)
-    compiled(_tapered_sums, signature)(data, direction, taper, out)
-    along, overall = out / (series.dof - 1)
-    # The taper's spectrum dips below zero, so the sum could too.
-    return np.maximum(along, overall / 4), overall
+    weights = np.empty((len(search.responses), lags))
+    for start in range(0, len(weights), _BATCH):
+        batch = slice(start, start + _BATCH)
+        predictions = search.predict(batch)
+        weights[batch] = taper * _lag_products(predictions, np.zeros_like(predictions), lags)
+    return Detector(series, search, weights)
 
 
-def screen(series: Series, search: Search, data: Array) -> Screening:
-    """Search the grids for clean (vertex, volume) data, and measure the noise that is left."""
-    cross = data @ search.design.T
-    winners, lengths = search.best(cross)
-    along, overall = variance_along(series, data, search.predict(winners, lengths))
-    return Screening(cross, squares(data), winners, lengths, along, overall)
-
-
-def simulate_null(series: Series, search: Search) -> Null:
-    """Find the statistic's distribution under white and under strongly autocorrelated noise."""
-    random = np.random.default_rng(0)
-    statistics = np.empty((len(_MEMORIES), N_SIMULATED))
-    for start in range(0, N_SIMULATED, _BATCH):
-        white = random.standard_normal((_BATCH, series.n_volumes))
-        for kind, memory in zip(statistics, _MEMORIES, strict=True):
-            noise = white.copy()
-            if memory:
-                signature = types.void(MATRIX, types.float64)
-                compiled(_autoregress, signature)(noise, np.exp(-series.tr / memory))
-            kind[start : start + _BATCH] = screen(series, search, series.clean(noise)).statistic
-    return Null(np.sort(statistics))
+def _lag_products(data: Array, fitted: Array, lags: int) -> Array:
+    """Σ e[t]·e[t + lag], (row, lag), for e the residual of each row of data on that of fitted."""
+    out = np.empty((len(data), lags))
+    kernel = compiled(_sum_lags, types.void(MATRIX, types.float32[:, ::1], MATRIX))
+    kernel(np.asarray(data, float), np.asarray(fitted, np.float32), out)
+    return out
 
 
 def _autoregress(noise: Array, rho: float) -> None:
@@ -117,28 +151,28 @@ def _autoregress(noise: Array, rho: float) -> None:
             noise[v, t] += rho * noise[v, t - 1]
 
 
-def _tapered_sums(data: Array, direction: Array, taper: Array, out: Array) -> None:
-    n = data.shape[1]
-    # Zeros past the end let every lag run over the same range. Single precision halves the time.
-    residual = np.zeros(n + len(taper), np.float32)
-    unit = np.zeros(n + len(taper), np.float32)
+def _sum_lags(data: Array, fitted: Array, out: Array) -> None:
+    n, lags = data.shape[1], out.shape[1]
+    # Zeros past the end let every lag run over the same whole number of vectors. Single precision,
+    # on a residual scaled into its range, halves the time.
+    padded = (n + 31) // 32 * 32
+    e = np.zeros(padded + lags + 4, np.float32)
     for v in range(len(data)):
-        energy = match = total = 1e-300
+        energy, match, total = 1e-300, 0.0, 1e-300
         for t in range(n):
-            energy += direction[v, t] * direction[v, t]
-            match += direction[v, t] * data[v, t]
+            energy += np.float64(fitted[v, t]) * fitted[v, t]
+            match += fitted[v, t] * data[v, t]
             total += data[v, t] * data[v, t]
-        amplitude, to_data, to_unit = match / energy, 1 / np.sqrt(total), 1 / np.sqrt(energy)
+        amplitude, scale = match / energy, 1 / np.sqrt(total)
         for t in range(n):
-            residual[t] = (data[v, t] - amplitude * direction[v, t]) * to_data
-            unit[t] = direction[v, t] * to_unit
-        out[0, v] = 0.0
-        for lag in range(len(taper)):
-            later_residual, later_unit = residual[lag:], unit[lag:]
-            noise = signal = np.float32(0)
-            for t in range(n):
-                noise += residual[t] * later_residual[t]
-                signal += unit[t] * later_unit[t]
-            out[0, v] += total * taper[lag] * noise * signal
-            if lag == 0:
-                out[1, v] = total * noise
+            e[t] = (data[v, t] - amplitude * fitted[v, t]) * scale
+        for lag in range(0, lags, 4):
+            later = e[lag:]
+            s0 = s1 = s2 = s3 = np.float32(0)
+            for t in range(padded):
+                s0 += e[t] * later[t]
+                s1 += e[t] * later[t + 1]
+                s2 += e[t] * later[t + 2]
+                s3 += e[t] * later[t + 3]
+            for i in range(min(4, lags - lag)):
+                out[v, lag + i] = total * (s0, s1, s2, s3)[i]

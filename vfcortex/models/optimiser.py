@@ -234,7 +234,7 @@ def _dot(a: Array, i: int, b: Array, j: int) -> float:
 
 @subroutine
 def _inner_products(basis: Array, root: Array, product: Array, moments: Array) -> None:
-    """``basis @ root.T``, times its own transpose, for a basis padded to a multiple of five rows."""
+    """``basis @ root.T``, times its own transpose. The basis is padded to whole fives of rows."""
     # The hottest loop. Reading the matrix once for five rows is twice as fast as BLAS at this size.
     for row in range(0, len(basis), _TOGETHER):
         for i in range(len(root)):

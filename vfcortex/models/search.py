@@ -47,10 +47,9 @@ class Search:
             winners[:, i], lengths[:, i] = group.start + best, scores[np.arange(len(best)), best]
         return winners, (lengths * scale).clip(0)
 
-    def predict(self, winners: Array, lengths: Array) -> Array:
-        """The unit-length (vertex, volume) prediction of the best of all the grids' candidates."""
-        overall = winners[np.arange(len(winners)), lengths.argmax(axis=1)]
-        return np.asarray(self.responses[overall].astype(float) @ self.design)
+    def predict(self, candidates: Array | slice) -> Array:
+        """Some candidates' unit-length (candidate, volume) predictions, in single precision."""
+        return np.asarray(self.responses[candidates] @ self.design.astype(np.float32))
 
 
 def prepare(design: Array, grids: Sequence[Array]) -> Search:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from vfcortex.models.design import Run, is_raw, nuisance_basis
 from vfcortex.models.hrf import Hrf
 
 _SAMPLE = 2000
+_TILE = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +52,11 @@ class Series:
 
     def clean(self, data: Array) -> Array:
         """Remove the nuisance terms from (row, volume) data, in place."""
-        for span, basis in zip(self.spans, self.bases, strict=True):
-            data[:, span] -= (data[:, span] @ basis) @ basis.T
+        # A few rows at a time stay in the processor's cache.
+        for start in range(0, len(data), _TILE):
+            for span, basis in zip(self.spans, self.bases, strict=True):
+                tile = data[start : start + _TILE, span]
+                tile -= (tile @ basis) @ basis.T
         return data
 
     def design(self, regressors: Callable[[Run, Hrf], Array], hrf: Hrf) -> Array:
@@ -60,18 +64,16 @@ class Series:
         return self.clean(np.vstack([regressors(run, hrf) for run in self.runs]).T.copy())
 
     def read(self, rows: slice | Array) -> tuple[Array, Array]:
-        """Clean (vertex, volume) data of the rows that are usable in every run, and which those are."""
-        data = np.concatenate([run.bold[rows] for run in self.runs], axis=1, dtype=float)
-        usable = np.ones(len(data), bool)
+        """Clean (vertex, volume) data of the rows usable in every run, and a mask of those."""
+        parts = [run.bold[rows] for run in self.runs]
+        usable = np.all([(part != part[:, :1]).any(axis=1) for part in parts], axis=0)
+        data = np.concatenate(parts, axis=1, dtype=float)
         # A NaN or an infinity stays in its own row, which is dropped below.
         with np.errstate(all="ignore"):
-            for span, raw in zip(self.spans, self.raw, strict=True):
-                part = data[:, span]
-                usable &= (part != part[:, :1]).any(axis=1)
-                if raw:
-                    mean = part.mean(axis=1, keepdims=True)
-                    usable &= mean[:, 0] > 0
-                    part *= 100 / mean
+            for span in compress(self.spans, self.raw):
+                mean = data[:, span].mean(axis=1, keepdims=True)
+                usable &= mean[:, 0] > 0
+                data[:, span] *= 100 / mean
             before = squares(data)
             usable &= squares(self.clean(data)) > 1e-20 * before
         return (data if usable.all() else data[usable]), usable

@@ -11,7 +11,15 @@ from vfcortex.version import __version__
 
 _DESCRIPTION = "dataset_description.json"
 # BIDS has no names yet for these.
-_IGNORED = ["*_sectors.*", "*_table.*", "*_report.*", "*_failed.txt", "maps", "progress", "group", "norms.json"]
+_IGNORED = """*_sectors.*
+*_table.*
+*_report.*
+*_failed.txt
+maps
+progress
+group
+norms.json
+"""
 _README = """Visual fields measured from fMRI by vfcortex. Research use only.
 
 Each visit has a sector table (*_sectors.tsv) and a report (*_report.pdf). The JSON file beside
@@ -45,6 +53,6 @@ def start_derivative(root: Path, study: Study) -> None:
             return
         with shelf.staging(key, keep=("README", ".bidsignore")) as stage:
             write_json(stage / _DESCRIPTION, description)
-            for name, text in (("README", _README), (".bidsignore", "\n".join(_IGNORED) + "\n")):
+            for name, text in (("README", _README), (".bidsignore", _IGNORED)):
                 if not (root / name).exists():
                     write_text(stage / name, text)

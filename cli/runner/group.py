@@ -130,7 +130,7 @@ class Cohort:
             pooled = pool_agreement(self._each("perimetry_agreement", "perimetry_points"))
             more = {"verdicts": self._joined("verdicts"), "perimetry_agreement": pooled}
             tables |= {name: table for name, table in more.items() if not table.empty}
-            norms = self.how.norms and cached_norms(self.how.norms).description
+            norms = cached_norms(self.how.norms).description if self.how.norms else None
             inputs = hashes([visit.sectors for visit in self.visits] + files, root)
             with shelf.staging({"summarised": key}) as stage:
                 write_cohort(tables, stage, norms=norms, inputs=inputs, paper=self.how.paper)

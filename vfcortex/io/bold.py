@@ -9,6 +9,9 @@ from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
+from nibabel.filebasedimages import ImageFileError
+from nibabel.freesurfer.mghformat import MGHError
+from nibabel.spatialimages import HeaderDataError
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
@@ -27,9 +30,9 @@ _FAULTS = (
     KeyError,
     zlib.error,
     ExpatError,
-    nib.filebasedimages.ImageFileError,
-    nib.spatialimages.HeaderDataError,
-    nib.freesurfer.mghformat.MGHError,
+    ImageFileError,
+    HeaderDataError,
+    MGHError,
 )
 
 

@@ -57,7 +57,7 @@ def write_measurement(
     inputs: Mapping[str, str] | None = None,
     scored_with: Mapping[str, str] | None = None,
 ) -> Path:
-    """Write a visit's sector table to ``path``, which ends in ``_sectors.tsv``, and the rest beside.
+    """Write the sector table to ``path``, which ends in ``_sectors.tsv``, and the rest beside.
 
     The options go into the sidecars. The last two are files' names with their SHA-256.
     """

@@ -7,6 +7,7 @@ from typing import Any
 
 import nibabel as nib
 import numpy as np
+from nibabel.affines import from_matvec
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
@@ -116,7 +117,7 @@ def _to_scanner(subject: StrPath, volume: dict[str, Any]) -> Array | None:
     if str(volume.get("valid", "")).startswith("1"):
         axes = np.column_stack([volume["xras"], volume["yras"], volume["zras"]])
         conformed = np.array([[-1, 0, 0], [0, 0, 1], [0, -1, 0]])
-        return np.asarray(nib.affines.from_matvec(axes @ conformed.T, volume["cras"]))
+        return np.asarray(from_matvec(axes @ conformed.T, volume["cras"]))
     for name in ("orig.mgz", "T1.mgz"):
         if (path := Path(subject) / "mri" / name).is_file():
             header = nib.load(path).header

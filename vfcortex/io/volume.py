@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
+from nibabel.affines import apply_affine, from_matvec
 from scipy import ndimage
 
 from vfcortex.arrays import Array, StrPath
@@ -29,10 +29,10 @@ def sample_volume(path: StrPath, points: Array) -> Array:
         ):
             raise InputError(
                 path,
-                "has no orientation (its qform and sform codes are 0), so left and right are unknown",
+                "has qform and sform codes of 0, so its left and right are unknown",
                 "Use the volume as your registration wrote it",
             )
-        voxels = nib.affines.apply_affine(np.linalg.inv(image.affine), points)
+        voxels = apply_affine(np.linalg.inv(image.affine), points)
         inside = ((voxels >= -0.5) & (voxels <= np.array(image.shape[:3]) - 0.5)).all(axis=1)
         if inside.mean() < 0.05:
             raise InputError(
@@ -73,5 +73,5 @@ def read_fsnative_to_t1w(path: Path) -> Array:
         }
         matrix, shift = numbers["Parameters"][:9].reshape(3, 3), numbers["Parameters"][9:]
         centre = numbers.get("FixedParameters", np.zeros(3))
-        affine = _LPS @ nib.affines.from_matvec(matrix, shift + centre - matrix @ centre) @ _LPS
+        affine = _LPS @ from_matvec(matrix, shift + centre - matrix @ centre) @ _LPS
         return np.asarray(np.linalg.inv(affine) if "from-fsnative" in path.name else affine)

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import nibabel as nib
 import numpy as np
 import pandas as pd
+from nibabel.affines import apply_affine
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
@@ -93,7 +93,7 @@ class Cortex:
                     "Restore mri/orig.mgz, or the surfaces as recon-all wrote them",
                 )
             middle = mesh.middle[self._rows_on(hemi, mesh.sphere)]
-            points.append(nib.affines.apply_affine(to_t1w @ mesh.to_scanner, middle))
+            points.append(apply_affine(to_t1w @ mesh.to_scanner, middle))
         return np.concatenate(points)
 
     def check(self, images: Images) -> None:

@@ -1,6 +1,7 @@
 """A visit's eye-tracking: how steady the gaze was, and what that is predicted to cost."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -24,14 +25,14 @@ def gaze_tables(
 ) -> dict[str, pd.DataFrame]:
     """The ``gaze`` and ``gaze_loss`` tables for one eye; none if it was not tracked."""
     settings, recordings = visit.settings, {}
-    options = {"pixels_per_degree": settings.pixels_per_degree}
+    read = partial(read_gaze, pixels_per_degree=settings.pixels_per_degree)
     if settings.gaze is not None:
-        recordings[Path(settings.gaze).name] = read_gaze(settings.gaze, eye=None, **options)
+        recordings[Path(settings.gaze).name] = read(settings.gaze)
     else:
         for scan in scans:
             if path := recording_of(visit, scan.files, eye):
                 duration = scan.n_volumes * scan.tr
-                recordings[scan.files.name] = read_gaze(path, duration=duration, **options)
+                recordings[scan.files.name] = read(path, duration=duration)
     if not recordings:
         return {}
 

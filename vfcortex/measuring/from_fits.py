@@ -101,8 +101,8 @@ def sectors_from_fits(
     fits
         What `fit` returns for slope, ncsf or psft, or its file.
     positions
-        ``x`` and ``y`` (or ``eccentricity`` and ``polar_angle``) in degrees, and optionally ``area``
-        and ``area_mm2``. Rows match those of ``fits`` by ``hemi`` and ``vertex``, or else by order.
+        ``x`` and ``y`` (or ``eccentricity`` and ``polar_angle``) in degrees, and optionally
+        ``area`` and ``area_mm2``. Rows are matched by ``hemi`` and ``vertex``, or else by order.
     participant, session, eye, mapping
         To label the rows with.
     """

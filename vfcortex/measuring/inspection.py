@@ -74,7 +74,7 @@ def input_files(visit: Visit) -> list[Path]:
     files += label_files(visit).values()
     others = [settings.conditions, settings.hrf, settings.gaze]
     for run in runs:
-        space = next((s for s in (settings.space, *bids.SPACES) if s in run.bold), "")
+        space = next((s for s in (settings.space, *bids.SPACES) if s and s in run.bold), "")
         others += [*run.bold.get(space, {}).values(), run.events, run.aperture, run.confounds]
         recordings = filter(None, (recording_of(visit, run, eye) for eye in EYES))
         others += [path for recording in recordings for path in recording_files(recording)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
+from vfcortex.io.aperture import read_aperture
 from vfcortex.io.bids import RunFiles
 from vfcortex.io.confounds import Confounds, load_confounds
 from vfcortex.io.events import check_timing, read_events
@@ -80,7 +82,7 @@ def describe_scan(
     attempt(Cortex.check, cortex, images)
     n_volumes = attempt(acquisition.count_volumes, images)
     tr = attempt(acquisition.repetition_time, files, images)
-    start = attempt(acquisition.start_time, images, tr)
+    start = attempt(acquisition.start_time, files, images)
     fields = attempt(acquisition.sidecar_fields, files, images=images)
     radius = attempt(_radius, fields, files)
     events = None
@@ -106,9 +108,7 @@ def _radius(fields: dict[str, Any], files: RunFiles) -> float | None:
     return radius
 
 
-def _aperture(path: Any, fields: dict[str, Any], n_volumes: int) -> Aperture:
-    from vfcortex.io.aperture import read_aperture
-
+def _aperture(path: Path, fields: dict[str, Any], n_volumes: int) -> Aperture:
     width = acquisition.number_field(fields, "ApertureWidth", path)
     if width is None:
         raise InputError(path, "has no width", "Give ApertureWidth, in degrees, in its sidecar")

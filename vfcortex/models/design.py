@@ -61,7 +61,7 @@ def percent_change(bold: Array, steady: Array | None = None) -> Array:
     made once for the whole array. Flat vertices, those with a NaN, and raw ones with no positive
     mean become NaN. ``steady`` marks the volumes that count towards the mean.
     """
-    data = np.array(bold, np.float32)
+    data = np.array(bold, np.float32, order="C")
     usable = np.isfinite(data).all(axis=1)
     data[~usable] = 0
     usable &= np.ptp(data, axis=1) > 0

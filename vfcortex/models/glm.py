@@ -1,4 +1,4 @@
-"""The linear model of one run: least-squares estimates, with errors that allow for coloured noise."""
+"""The linear model of one run: least squares, with errors that allow for coloured noise."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,7 +74,7 @@ def linear_model(run: Run, regressors: Array, high_pass: float | None) -> Linear
     nuisance = nuisance_basis(run, high_pass)
     own = regressors - nuisance @ (nuisance.T @ regressors)
     left, singular, right = np.linalg.svd(own, full_matrices=False)
-    kept = singular > 1e-8 * max(np.linalg.norm(regressors), 1e-30)
+    kept = singular > 1e-8 * max(float(np.linalg.norm(regressors)), 1e-30)
     weights = (left[:, kept] / singular[kept]) @ right[kept]
     estimable = (right[kept] ** 2).sum(axis=0) > 1 - 1e-6
     inflation = (weights**2).sum(axis=0) * (regressors**2).sum(axis=0)

@@ -1,4 +1,4 @@
-"""A simulated person's cortex: fsaverage's shape on a mesh of their own, and where it really looks."""
+"""A simulated cortex: fsaverage's shape on a mesh of its own, and where it really looks."""
 
 from dataclasses import dataclass
 from functools import cache

@@ -51,7 +51,7 @@ def write_surfaces(subject: Path, hemisphere: SimulatedHemisphere) -> None:
 
 
 def write_gifti(path: Path, hemi: str, bold: Array) -> None:
-    """Write (vertex, volume) data. nibabel's writer compresses hard, and takes five times longer."""
+    """Write (vertex, volume) data. nibabel's writer compresses hard, and is much slower."""
     arrays = "".join(
         _ARRAY.format(size=len(bold), data=base64.b64encode(zlib.compress(volume, 1)).decode())
         for volume in np.ascontiguousarray(bold.T, "<f4")

@@ -19,7 +19,7 @@ _STEP = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Tissue:
-    """Vertices' true places (degrees), gain (percent), best frequency (cpd) and peak sensitivity."""
+    """True places (degrees), gain (percent), best frequency (cpd) and peak sensitivity."""
 
     x: Array
     y: Array

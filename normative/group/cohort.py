@@ -10,10 +10,11 @@ from vfcortex.errors import listed
 from vfcortex.feedback import track
 from vfcortex.field.schema import CONTEXT, MEASURE, REQUIRED, VISIT
 from vfcortex.field.sectors import RINGS
-from vfcortex.normative.change.visits import order_visits
 from vfcortex.normative.group import effects, retest
 from vfcortex.normative.group.cells import Cells, arrange, complete, layouts_to_analyse
 from vfcortex.normative.group.linear import ANOVA_COLUMNS, CONTRAST_COLUMNS, Row
+from vfcortex.normative.measures import CONTROL_GROUPS
+from vfcortex.visit_order import order_visits
 
 FEWEST_PEOPLE = 3
 # What is analysed apart. Two eyes of one person are averaged, but never with a binocular run.
@@ -47,7 +48,7 @@ def cohort_statistics(
     -------
     dict of pandas.DataFrame
         ``people``, ``anova``, ``contrasts``, ``profiles``, ``participant_anova``,
-        ``participant_contrasts``, ``retest``, ``retest_sectors``, ``retest_people``,
+        ``participant_contrasts``, ``retest``, ``retest_by_sector``, ``retest_by_person``,
         ``retest_pairs`` and ``skipped``, which says what could not be done and why. All are always
         present, and any may be empty. docs/cohorts.md lists their columns.
     """
@@ -80,8 +81,8 @@ def cohort_statistics(
         "people": _people(table),
         **{name: pd.DataFrame(found[name], columns=names) for name, names in _COLUMNS.items()},
         "retest": retest.summarise(pairs, by_sector, by_person),
-        "retest_sectors": by_sector,
-        "retest_people": by_person,
+        "retest_by_sector": by_sector,
+        "retest_by_person": by_person,
         "retest_pairs": pairs,
     }
 
@@ -89,7 +90,8 @@ def cohort_statistics(
 def _in_group(groups: pd.Series, group: str | None) -> pd.Series:
     if group is None or groups.isna().all():
         return pd.Series(True, groups.index)
-    return groups.astype(str).str.casefold() == group.casefold()
+    wanted = CONTROL_GROUPS if group.casefold() in CONTROL_GROUPS else [group.casefold()]
+    return groups.astype(str).str.casefold().isin(wanted)
 
 
 def _usable(table: pd.DataFrame) -> pd.DataFrame:

@@ -101,7 +101,7 @@ def test_the_anova_and_icc_agree_with_pingouin(table, result):
 
     chosen = "sector == '2.5-4.5/left' and spatial_frequency == 3"
     icc = pingouin.intraclass_corr(table.query(chosen), "participant_id", "session_id", "value")
-    absolute, ours = icc.iloc[1], result["retest_sectors"].query(chosen).iloc[0]
+    absolute, ours = icc.iloc[1], result["retest_by_sector"].query(chosen).iloc[0]
     assert ours["icc"] == pytest.approx(absolute["ICC"])
     assert [ours["icc_lower"], ours["icc_upper"]] == pytest.approx(absolute.iloc[-1], abs=0.0051)
 
@@ -117,14 +117,14 @@ def test_retest_agreement_matches_scipy(table, result):
 
     people = table["participant_id"].unique()
     again, other = ([rho(p, *pair) for p in people] for pair in (("ses-2", 0.3), ("ses-1", 3)))
-    ours = result["retest_people"].query("spatial_frequency == 0.3")
+    ours = result["retest_by_person"].query("spatial_frequency == 0.3")
     np.testing.assert_allclose(ours[["spearman", "spearman_other"]].T, [again, other])
     p = result["retest"].query("spatial_frequency == 0.3")["spearman_p"].item()
     assert p == pytest.approx(stats.ttest_rel(again, other, alternative="greater").pvalue)
 
     where = "sector == '15-20/lower'"
     difference = values("ses-2", 3, where) - values("ses-1", 3, where)
-    row = result["retest_sectors"].query(f"spatial_frequency == 3 and {where}").iloc[0]
+    row = result["retest_by_sector"].query(f"spatial_frequency == 3 and {where}").iloc[0]
     limits = difference.mean() + np.array([-1.959964, 1.959964]) * difference.std(ddof=1)
     assert [row["limit_lower"], row["limit_upper"]] == pytest.approx(limits)
     interval = stats.ttest_1samp(difference, 0).confidence_interval()

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vfcortex.errors import InputError
-from vfcortex.normative.change.visits import order_visits
+from vfcortex.visit_order import order_visits
 
 
 def visits(labels, dates=None, person="sub-1"):

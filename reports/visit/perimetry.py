@@ -252,7 +252,7 @@ def _indices(exams: pd.DataFrame) -> Table:
     rows = [
         [
             f"{exam['eye']}, {exam['pattern']} grid",
-            "not stated" if pd.isna(exam["device"]) else exam["device"],
+            *("not stated" if pd.isna(exam[n]) else exam[n] for n in ("participant_id", "device")),
             {"file": "the file's own", "age model": "from an age model"}.get(
                 exam["deviations"], "none"
             ),
@@ -261,8 +261,8 @@ def _indices(exams: pd.DataFrame) -> Table:
         ]
         for _, exam in exams.iterrows()
     ]
-    header = ["Exam", "Device", "Deviations", "MD, dB", "PSD, dB", "Fixation losses"]
-    return Table([*header, "False pos.", "False neg."], rows, align="lllrrrrr", size=7)
+    header = ["Exam", "ID in file", "Device", "Deviations", "MD, dB", "PSD, dB", "Fixation losses"]
+    return Table([*header, "False pos.", "False neg."], rows, align="llllrrrrr", size=7)
 
 
 def _method(lead: pd.Series) -> str:

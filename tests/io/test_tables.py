@@ -51,14 +51,14 @@ def read(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("kind", CLEAN)
-def test_every_reader_gives_the_clean_result_for_every_form(tmp_path, kind, form):
+def test_every_reader_gives_the_clean_result_for_every_form(tmp_path, kind):
     reader, content = CLEAN[kind]
     (tmp_path / "t.csv").write_text(content)
     (tmp_path / "t.json").write_text("{}")
     expected = reader(tmp_path / "t.csv")
-    pd.testing.assert_frame_equal(reader(save_as(form, content, tmp_path / "t.csv")), expected)
+    for form in FORMS:
+        assert reader(save_as(form, content, tmp_path / "t.csv")).equals(expected), form
 
 
 def test_ids_keep_their_leading_zeros(read):

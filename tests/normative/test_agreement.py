@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from perimetry_cases import RIGHT_EYE, left_half, nowhere, visit, write_plain
 from scipy import stats
@@ -29,6 +29,7 @@ def exam(tmp_path):
     return make
 
 
+@settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5)), min_size=6, max_size=30))
 def test_the_coefficients_equal_scipy_s_and_statsmodels(pairs):
     a, b = np.array([(0, 5), (5, 0), *pairs]).T

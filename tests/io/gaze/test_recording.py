@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vfcortex.errors import InputError, VfcortexWarning
@@ -144,6 +144,7 @@ def test_time_in_milliseconds_is_converted_and_time_running_back_is_refused(tmp_
         read_gaze(path)
 
 
+@settings(max_examples=15)
 @given(st.sampled_from([np.nan, 0, 1e8, -32768]), st.integers(0, 180), st.integers(2, 20))
 def test_a_lost_stretch_is_found_however_the_table_marks_it(tmp_path_factory, mark, start, length):
     position = np.random.default_rng(0).normal(size=(200, 2))

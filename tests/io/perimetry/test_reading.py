@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pydicom
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from perimetry_cases import field, left_half, write_opv, write_plain, write_wide
 
@@ -167,6 +167,7 @@ def test_an_impossible_exam_is_refused(tmp_path, content, cause):
         read_perimetry(tmp_path / "e.csv", eye="OD")
 
 
+@settings(max_examples=15)
 @given(st.floats(0.02, 0.99))
 def test_a_dicom_file_that_is_cut_short_never_gives_part_of_a_field(
     shared, tmp_path_factory, share

@@ -10,6 +10,7 @@ from vfcortex.normative.scales import DB, Scale, deviation, quantiles
 
 # Perimetry takes the 7th highest of 52 deviations. Among a few sectors that would be the highest.
 _SHARE, _SHARE_OF_FEW, _FEW = 45 / 51, 0.6, 10
+_TAIL_DF_OF_FEW = 12
 # Below this loading a sector is mostly noise, and its ratio to normal says nothing of gain.
 _LEAST_FOR_GAIN = 0.4
 
@@ -41,6 +42,11 @@ class Leveller:
         is_gain = scale.kind == "asinh" and strongest >= _LEAST_FOR_GAIN
         strong = lead & np.isfinite(normal) & (loading >= is_gain * strongest / 2)
         return cls(scale, strong if strong.any() else lead, bool(is_gain))
+
+    @property
+    def tail_df(self) -> float:
+        """A height from a few sectors is itself one of them, which gives the pattern long tails."""
+        return np.inf if self.strong.sum() >= _FEW else _TAIL_DF_OF_FEW
 
     def near_top(self, deviations: Array) -> Array:
         """The general height of each row of (eyes, places) deviations."""

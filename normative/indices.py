@@ -15,6 +15,8 @@ from vfcortex.normative.regions import Regions, regions_of
 OUTSIDE, BORDERLINE = 0.05, 0.10
 # The whole field's share of the chance of a false alarm. Regions have the rest.
 WHOLE_FIELD_WEIGHT = 0.25
+# A twentieth of the field is given the tails of t with this many degrees of freedom.
+_TAIL_DF, _TAIL_SHARE = 7, 1 / 20
 _CORRELATIONS = np.linspace(0, 0.9, 10)
 
 
@@ -61,7 +63,9 @@ def indices(model: Model, found: Deviations, eyes: Array, has: Array) -> Indices
 
     md_p = _whole_field(model, has, weights).p(
         total @ weights,
-        excess @ weights**2 + found.height_variance[eyes] * (weights @ model.loading[columns]) ** 2,
+        # Unusual noise, such as breathing, is often shared by the whole field.
+        (np.sqrt(excess) @ weights) ** 2
+        + found.height_variance[eyes] * (weights @ model.loading[columns]) ** 2,
     )
     region_p = search.spread.p(pattern @ search.contrasts, excess @ search.contrasts**2)
     region_weights = (1 - WHOLE_FIELD_WEIGHT) * search.regions.weights
@@ -112,7 +116,19 @@ def search_of(model: Model, has: tuple[bool, ...]) -> Search:
     best = np.argmin(np.log(own.variance / modelled).var(axis=1))
     ratio = predictive.moderated(own.variance / modelled[best], own.df, np.zeros(len(own.df), int))
     spread = replace(ratio, variance=ratio.variance * modelled[best])
+    spread = _with_tails(spread, regions, np.mean(np.asarray(model.pattern.skewness)[columns]))
     return Search(regions, contrasts, spread, float(_CORRELATIONS[best]))
+
+
+def _with_tails(spread: Predictive, regions: Regions, skewness: float) -> Predictive:
+    """Allow for tails that are too rare for the controls to show.
+
+    A search of many regions reads each far out in its tail, and real tails are heavier than
+    normal ones. Averaging over more of the field lightens them, and lessens skewness.
+    """
+    inside, outside = regions.inside.sum(axis=0), regions.outside.sum(axis=0)
+    parts = np.maximum(np.minimum(inside, outside) / (inside + outside) / _TAIL_SHARE, 1)
+    return replace(spread.with_tails(_TAIL_DF * parts), skewness=min(skewness, 0) / parts)
 
 
 def _contrasts(inside: Array, outside: Array, loading: Array) -> Array:
@@ -141,7 +157,8 @@ def _whole_field(model: Model, has: Array, weights: Array) -> Predictive:
     loading = weights @ model.loading[model.lead[has]]
     absorbed = loading**2 * model.covariates.variance * terms * (n + 1) / (n * (n - 1))
     variance = np.fmax(model.people.mean(means**2) + absorbed, model.scale.least_sd**2)
-    return Predictive(variance, np.maximum(n - 1 - terms, 1))
+    skewness = np.mean(np.asarray(model.total.skewness)[model.lead[has]])
+    return Predictive(variance, np.maximum(n - 1 - terms, 1), skewness)
 
 
 def _unevenness_p(model: Model, has: Array, pattern: Array, excess: Array) -> Array:
@@ -155,7 +172,10 @@ def _unevenness_p(model: Model, has: Array, pattern: Array, excess: Array) -> Ar
     controls = log_sd(model.pattern_stand_ins[:, has])
     # Noise beyond the controls' makes a healthy field uneven.
     allowed = np.log1p(excess.mean(axis=1) / np.exp(2 * model.people.mean(controls))) / 2
-    return against_controls(allowed - log_sd(pattern), -controls, model.people, 0.05)
+    # Stretching has made the stand-ins as uneven as new people, but no more varied in that.
+    n, centre = max(len(model.people), 2), model.people.mean(controls)
+    stretched = (controls - centre) * np.sqrt((n + 1) / (n - 1))
+    return against_controls(centre + allowed - log_sd(pattern), -stretched, model.people, 0.05)
 
 
 def _hemifield_p(model: Model, has: Array, side: Array, pattern: Array, excess: Array) -> Array:

@@ -27,6 +27,8 @@ from vfcortex.normative.scales import Scale, medians, scale_of
 # A sector is judged only against this many people: five controls, less the one being scored.
 _FEWEST = 4
 _LEAST_LOADING = 0.05
+# The knees that are tried, as multiples of normal, and the gain in log likelihood that moves one.
+_KNEES, _CLEARLY = (0.0, 0.7, 1.4, 4.0), 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,9 @@ def fit(
     values = np.where(count >= _FEWEST, values, np.nan)
     count = np.maximum(count, _FEWEST)
 
-    scale = scale_of(controls.metric, values, controls.se[rows])
+    scale = _fitted_scale(
+        scale_of(controls.metric, values, controls.se[rows]), values, lead, people
+    )
     working = scale.forward(values)
     normal = people.mean(working)
     loading = np.fmax(scale.loading(scale.inverse(normal)), _LEAST_LOADING)
@@ -156,7 +160,7 @@ def fit(
         # With no se from the controls, their noise is in their spread, but its size is unknown.
         trust=np.where(noise > 0, np.minimum(borne_out, 1), 0),
         total=total,
-        pattern=spread.pattern(pattern),
+        pattern=spread.pattern(pattern).with_tails(leveller.tail_df),
         coverage=np.isfinite(values).mean(axis=0),
         total_stand_ins=stand_ins[:, lead],
         pattern_stand_ins=pattern[:, lead],
@@ -171,6 +175,32 @@ def _screened(controls: Controls, lead: Array, without: int | None) -> tuple[Arr
     scale = scale_of(controls.metric, values, controls.se[rows][:, lead])
     apart = outlying(scale.forward(values), people, scale.least_sd)[people.index]
     return rows[~apart], np.unique(controls.control[rows[apart]]).tolist()
+
+
+def _fitted_scale(scale: Scale, values: Array, lead: Array, people: People) -> Scale:
+    """Raise the knee if the controls are clearly more normal on a straighter scale.
+
+    This is Box and Cox's likelihood. On too logarithmic a scale, variation that really adds gets a
+    long lower tail, and healthy people are flagged.
+    """
+    if scale.kind != "asinh" or lead.sum() < 3:
+        return scale
+    level = np.abs(medians(values))
+    knees = [np.fmax(scale.knee, multiple * level) for multiple in _KNEES]
+    likelihoods = []
+    for knee in knees:
+        trial = Scale("asinh", knee[lead])
+        working = trial.forward(values[:, lead])
+        residual = working - people.mean(working)
+        loading = np.fmax(trial.loading(level[lead]), _LEAST_LOADING)
+        height = _height(residual, loading, np.ones(len(loading), bool))
+        local = people.mean((residual - height[:, None] * loading) ** 2) + scale.least_sd**2
+        shared = people.mean(height**2) * (loading @ loading) + scale.least_sd**2
+        stretch = people.mean(np.log(trial.derivative(values[:, lead])))
+        log_spread = np.nansum(np.log(local)) * (1 - 1 / len(local)) + np.log(shared)
+        likelihoods.append(len(people) * (np.nansum(stretch) - log_spread / 2))
+    good_enough = np.array(likelihoods) >= max(likelihoods) - _CLEARLY
+    return Scale("asinh", knees[0] if good_enough[0] else knees[np.argmax(likelihoods)])
 
 
 def _height(residual: Array, loading: Array, lead: Array) -> Array:
@@ -206,7 +236,7 @@ class _Spread:
         independent = np.where(size > 1, n / (share**2 + (1 - share**2) / size), 0)
         return Predictive(
             (df * own + prior_df * prior) / (df + prior_df),
-            1 / (share / df + (1 - share) / (df + prior_df)),
+            1 / (share**2 / df + (1 - share**2) / (df + prior_df)),
             self._skewness(stand_ins, independent),
         )
 

@@ -4,7 +4,7 @@ Everything here is Student's t for a new observation (Crawford and Howell), with
 sectors that come in families: they lend each other variance, and share one shape.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,7 @@ SMALLEST_P = 1e-15
 # However alike a family's variances look, they are worth no more than this many controls.
 _MOST_PRIOR_DF = 40
 # A skewness from this many independent values is believed by half.
-_HALF_BELIEF = 20
+_HALF_BELIEF = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +67,10 @@ class Predictive:
         bend = np.divide(self.skewness, -3)
         p = special.stdtr(self.df, _bent(t, bend) - bend / 2)
         return np.clip(p, SMALLEST_P, 1 - SMALLEST_P)
+
+    def with_tails(self, df: Array | float) -> Self:
+        """The same, with tails at least as heavy as those of t with these degrees of freedom."""
+        return replace(self, df=1 / (1 / self.df + 1 / df))
 
     def limit(self, p: float, extra_variance: Array | float = 0.0) -> Array:
         """The departure that has this probability."""

@@ -65,7 +65,7 @@ def regions_of(places: tuple[Place, ...]) -> Regions:
         member = layouts == layout
         names = [place.sector for place in places if place.layout == layout]
         candidates = [("sector", f"sector {n}", np.equal(names, n)) for n in names]
-        if layout in sectors.LAYOUTS and set(names) <= set(sectors.sector_names(layout)):
+        if layout in (*_FINE, *_COARSE) and set(names) <= set(sectors.sector_names(layout)):
             shapes = [sectors.shape(layout, name) for name in names]
             touching = sectors.adjacency(layout, names)
             steps[np.ix_(member, member)] = shortest_path(touching)

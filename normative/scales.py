@@ -25,6 +25,8 @@ DEVIATION_UNITS = {
 }
 _FREQUENCIES = ("sfp", "psft_peak")
 _LOWEST_CPD = 1e-3
+# The arcsine is infinitely steep at 0 and 1, where shares of responsive cortex often lie.
+_MARGIN = 0.05
 
 Kind = Literal["asinh", "log2", "angular", "linear"]
 
@@ -53,7 +55,7 @@ class Scale:
         if self.kind == "log2":
             return np.log2(np.maximum(values, _LOWEST_CPD))
         if self.kind == "angular":
-            return np.arcsin(np.sqrt(np.clip(values, 0, 1)))
+            return np.arcsin(np.sqrt(_off_the_ends(values)))
         return np.asarray(values, float)
 
     def inverse(self, working: Array) -> Array:
@@ -63,7 +65,8 @@ class Scale:
         if self.kind == "log2":
             return np.exp2(np.minimum(working, 300))
         if self.kind == "angular":
-            return np.sin(np.clip(working, 0, np.pi / 2)) ** 2
+            share = np.sin(np.clip(working, 0, np.pi / 2)) ** 2
+            return np.clip((share - _MARGIN) / (1 - 2 * _MARGIN), 0, 1)
         return np.asarray(working, float)
 
     def derivative(self, values: Array) -> Array:
@@ -73,8 +76,8 @@ class Scale:
         if self.kind == "log2":
             return 1 / (np.log(2) * np.maximum(values, _LOWEST_CPD))
         if self.kind == "angular":
-            inside = np.clip(values, 0.05, 0.95)  # the derivative is infinite at either end
-            return 0.5 / np.sqrt(inside * (1 - inside))
+            inside = _off_the_ends(values)
+            return (0.5 - _MARGIN) / np.sqrt(inside * (1 - inside))
         return np.ones(np.shape(values))
 
     def loading(self, normal: Array) -> Array:
@@ -92,7 +95,11 @@ class Scale:
 
         Every control may be wholly responsive, and one silent vertex is then still no defect.
         """
-        return {"asinh": 0.01, "log2": 0.01, "angular": 0.1, "linear": 1e-6}[self.kind]
+        return {"asinh": 0.01, "log2": 0.01, "angular": 0.04, "linear": 1e-6}[self.kind]
+
+
+def _off_the_ends(shares: Array) -> Array:
+    return _MARGIN + (1 - 2 * _MARGIN) * np.clip(shares, 0, 1)
 
 
 def scale_of(metric: str, values: Array, se: Array) -> Scale:

@@ -29,16 +29,18 @@ def draw(document: Document, visit: Visit) -> None:
     """Add the cortex page, if there is anything for it."""
     vertices = visit.table("vertices")
     flat = vertices.dropna(subset=["flat_x", "flat_y"]) if "flat_x" in vertices else pd.DataFrame()
-    tables = visit.records("calibration") or visit.records("mapping_agreement")
-    if flat.empty and not tables and len(visit.areas) == 1:
+    if flat.empty and not visit.records("calibration") and len(visit.areas) == 1:
         return
-    flow = Flow(document, "Cortex", "Each hemisphere sees the opposite half of the field.")
+    flow = Flow(
+        document,
+        "Cortex",
+        "Flattened, with V1 flanked by V2 and then V3. Each hemisphere sees the opposite side, "
+        "and its lower part the upper field.",
+    )
     if not flat.empty:
         _pictures(flow, visit, flat)
     if visit.records("calibration"):
         _calibration(flow, visit, vertices)
-    if visit.records("mapping_agreement"):
-        _agreement(flow, visit)
     areas.draw(flow, visit)
 
 
@@ -51,7 +53,7 @@ def _pictures(flow: Flow, visit: Visit, vertices: pd.DataFrame) -> None:
     ending = f"{metric}_{frequency:g}" if frequency else metric
     eyes = [e for e in visit.eyes if f"{e}_{ending}" in vertices and not visit.unreliable[e]]
     scale = maps.shading(visit, metric, scored=False)
-    page, box = flow.take(0.4 * flow.page.body.height, gap=2)
+    page, box = flow.take(0.42 * flow.page.body.height, gap=2)
     names, box = box.cut_left(12)
     titles, box = box.cut_top(12)
     count = max(len(eyes) + 1, 3)
@@ -81,7 +83,7 @@ def _pictures(flow: Flow, visit: Visit, vertices: pd.DataFrame) -> None:
     entries: list[tuple[str, Colour]] = [
         *zip((f"{ring}°" for ring in RINGS), _RING_COLOURS, strict=True),
         ("not stimulated, or not mapped", _OUTSIDE),
-        ("no value", _NO_VALUE),
+        ("no signal, or no value", _NO_VALUE),
     ]
     legend(page, key, entries, size=6.5)
     if eyes:
@@ -129,19 +131,3 @@ def _calibration(flow: Flow, visit: Visit, vertices: pd.DataFrame) -> None:
         axes.line(half["template_eccentricity"], calibrated, series(index, marker=False))
     names = [(name, series(index, marker=False)) for index, name in enumerate(("left", "right"))]
     legend(page, key.inset(2, 4), [*names, ("unchanged", GUIDE)], size=6.5)
-
-
-def _agreement(flow: Flow, visit: Visit) -> None:
-    flow.heading("Agreement between the atlas and this person's measured map")
-    header = ["Area", "Vertices", "Same quadrant", "Same ring", "Both", "Median error"]
-    rows = [
-        [
-            row["area"],
-            number(row.get("n_vertices"), 0),
-            *(wording.percent(row.get(f"same_{name}")) for name in ("quadrant", "ring", "both")),
-            f"{number(row.get('median_error'))}°",
-            number(row.get("eccentricity_r"), 2),
-        ]
-        for row in visit.records("mapping_agreement")
-    ]
-    flow.table(Table([*header, "Eccentricity r"], rows))

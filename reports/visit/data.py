@@ -26,6 +26,7 @@ _EYE_ORDER = ("OS", "OD", "OU")
 _POLAR = ("ring-quadrant", "ring-wedge", "quadrant", "wedge", "ring", "field")
 _KEYS = ["eye", "area", "metric", "spatial_frequency"]
 _STANDARD_FREQUENCIES = (0.3, 3.0)
+_PEAKS = ("sfp", "psft_peak")
 _SEVERITY = {"outside": 2, "borderline": 1}
 
 
@@ -39,6 +40,8 @@ class Panel:
         Its row of the scored summary; empty if it has none.
     unreliable
         Why this eye's data cannot be trusted; empty if they can.
+    silent
+        Sectors to mark as at floor, whatever their own status.
     """
 
     eye: str
@@ -49,6 +52,7 @@ class Panel:
     summary: Row
     unreliable: str
     radius: float
+    silent: frozenset[str]
 
     @cached_property
     def _layouts(self) -> dict[str, dict[str, Row]]:
@@ -63,7 +67,7 @@ class Panel:
     @cached_property
     def _marks(self) -> dict[str, Mark]:
         # No two layouts share a sector's name.
-        return marks_of(self.rows)
+        return dict.fromkeys(self.silent, Mark.FLOOR) | marks_of(self.rows)
 
     @property
     def polar(self) -> str | None:
@@ -98,7 +102,8 @@ class Panel:
             p, informative = self.column(layout, "p"), self.column(layout, "informative")
             for sector in self.column(layout, "value"):
                 judged = sector in p and (informative.get(sector, 1) or p[sector] < LEVELS[0])
-                if not judged and marks.get(sector) in (None, Mark.FLOOR):
+                unmarked = marks.get(sector) in (None, Mark.FLOOR) and sector not in self.silent
+                if unmarked and not judged:
                     marks[sector] = Mark.UNJUDGED
         return marks
 
@@ -170,8 +175,15 @@ class Visit:
                 self.summary(eye, metric, frequency, area),
                 self.unreliable[eye],
                 self.radius,
+                self._silent(eye, area) if metric in _PEAKS else frozenset(),
             )
         return self._panels.get(key)
+
+    def _silent(self, eye: str, area: str) -> frozenset[str]:
+        """Sectors that do not respond. A few vertices pass by chance, and have a normal peak."""
+        panel = self.panel(eye, "responsive", area=area)
+        marks = marks_of(panel.rows) if panel else {}
+        return frozenset(sector for sector, mark in marks.items() if mark is Mark.FLOOR)
 
     def summary(
         self, eye: str, metric: str, frequency: float | None, area: str | None = None

@@ -53,12 +53,16 @@ def _plots(flow: Flow, visit: Visit, frequencies: list[float]) -> None:
         return
     page, box = flow.take(118, gap=0)
     key, box = box.cut_right(105)
-    for ((title, units), lines), place in zip(curves.items(), box.columns(2, 8), strict=False):
+    for ((title, units), lines), place in zip(
+        curves.items(), box.columns(len(curves), 8), strict=True
+    ):
         y = scales.linear(lines, 0, -6 if units == "dB" else 1, label=units)
         axes = Axes(page, place, scales.log(frequencies, label="cpd"), y, title=title)
         axes.rule(y=0)
         for index, line in enumerate(lines):
-            axes.line(frequencies, line, series(index))
+            # Raw responses may come from different protocols, which a line would run together.
+            if units == "dB":
+                axes.line(frequencies, line, series(index))
             axes.points(frequencies, line, series(index))
     names = [(wording.EYE_NAMES[eye], series(index)) for index, eye in enumerate(eyes)]
     legend(page, key.cut_top(15)[1], names)

@@ -26,7 +26,7 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
     rest = _notes(page, rest, notes)
     hint, rest = rest.cut_bottom(10)
     page.text(hint, _HINT + " MD is the mean deviation." * visit.scored, size=6.5, colour=MUTED)
-    key, rest = rest.cut_bottom(27, 6)
+    key, rest = rest.cut_bottom(27 if visit.scored else 14, 6)
     maps.key(page, key, visit, scored=visit.scored)
     verdicts = [verdict.of_eye(visit, eye) for eye in visit.eyes]
     columns = rest.columns(len(visit.eyes), _GUTTER)
@@ -38,7 +38,7 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
         verdict.banner(page, strip, result, size=12.5)
         detail, column = column.cut_top(min(tallest, 56), 3)
         page.text(detail, result.detail, size=8.5)
-        line, column = column.cut_top(20, 4)
+        line, column = column.cut_top(20, 8)
         page.text(line, quality.in_brief(visit, eye), size=7.5, colour=MUTED)
         _maps(page, column, visit, eye)
 

@@ -62,7 +62,10 @@ def shading(visit: Visit, metric: str, *, scored: bool) -> Shading:
     if metric == "slope" and scored:
         return _DEVIATION
     rows = visit.sectors
-    values = np.sort(rows.loc[rows["metric"] == metric, "value"].to_numpy(float, na_value=np.nan))
+    rows = rows[(rows["metric"] == metric) & (rows["area"] == visit.area)]
+    if shown := [frequency for each, frequency in visit.headline if each == metric and frequency]:
+        rows = rows[rows["spatial_frequency"].isin(shown)]
+    values = np.sort(rows["value"].to_numpy(float, na_value=np.nan))
     values = values[np.isfinite(values)]
     high = values[int(0.9 * len(values))] if len(values) else 0
     # The scale never contracts to fit noise, which would make a blind eye look bright.

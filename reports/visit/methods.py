@@ -1,5 +1,6 @@
 """A methods paragraph to paste into a paper. It says only what the visit's records support."""
 
+from vfcortex.io.confounds import MOTION
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.data import Visit
@@ -61,10 +62,12 @@ def _glm(visit: Visit) -> str:
     if "hrf" not in facts:
         return ""
     confounds, cutoff = facts.get("confounds", ()), facts.get("high_pass")
+    if set(MOTION) <= set(confounds):
+        confounds = ["six motion parameters", *(name for name in confounds if name not in MOTION)]
     terms = [
         f"the {_HRFS.get(facts['hrf'], facts['hrf'])} haemodynamic response function",
-        f"{len(confounds)} confound regressors" if len(confounds) else "",
         f"a {cutoff:g} s high-pass filter" if cutoff else "",
+        f"nuisance regressors ({', '.join(confounds)})" if confounds else "",
     ]
     return (
         "Responses were estimated run by run, in percent signal change, by a general linear model "

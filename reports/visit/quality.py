@@ -20,7 +20,7 @@ def in_brief(visit: Visit, eye: str) -> str:
     motion = [run["mean_fd"] for run in runs if "mean_fd" in run]
     parts = [
         f"split-half r {number(row['split_half'], 2)}" if "split_half" in row else "",
-        f"motion up to {number(max(motion), 2)} mm a volume" if motion else "",
+        f"head motion {number(max(motion), 2)} mm" if motion else "",
         gaze.in_brief(visit, eye),
     ]
     return f"Data quality: {_finding(visit, eye)}; {wording.joined(parts, ', ')}."
@@ -28,7 +28,11 @@ def in_brief(visit: Visit, eye: str) -> str:
 
 def draw(document: Document, visit: Visit) -> Flow:
     """Add the quality page, and return it so that the methods can follow on."""
-    flow = Flow(document, "Quality and methods")
+    flow = Flow(
+        document,
+        "Quality and methods",
+        "Whether the data can be trusted, and how they were analysed.",
+    )
     flow.heading("Data quality")
     rows = [
         [
@@ -49,6 +53,8 @@ def draw(document: Document, visit: Visit) -> Flow:
     if visit.records("runs"):
         _runs(flow, visit)
     gaze.draw(flow, visit)
+    if visit.records("mapping_agreement"):
+        _agreement(flow, visit)
     return flow
 
 
@@ -103,3 +109,19 @@ def _run_name(name: object, visit: Visit) -> str:
     """A run's name, less the participant and session that every run shares."""
     shared = (visit.facts.get("participant_id"), visit.facts.get("session_id"))
     return "_".join(part for part in str(name).split("_") if part not in shared)
+
+
+def _agreement(flow: Flow, visit: Visit) -> None:
+    flow.heading("Agreement between the atlas and this person's measured map")
+    header = ["Area", "Vertices", "Same quadrant", "Same ring", "Both", "Median error"]
+    rows = [
+        [
+            row["area"],
+            number(row.get("n_vertices"), 0),
+            *(wording.percent(row.get(f"same_{name}")) for name in ("quadrant", "ring", "both")),
+            f"{number(row.get('median_error'))}°",
+            number(row.get("eccentricity_r"), 2),
+        ]
+        for row in visit.records("mapping_agreement")
+    ]
+    flow.table(Table([*header, "Eccentricity r"], rows))

@@ -14,13 +14,13 @@ _COMPARISONS = ("horizontal-vertical", "upper-lower", "right-left")
 
 
 def draw(flow: Flow, visit: Visit) -> None:
-    """Add the trend and asymmetry tables of the eyes whose data are reliable."""
+    """Add the trend and asymmetry tables of the eyes that responded, with reliable data."""
     keys = [
         {"eye": eye, "metric": metric, "area": area}
         for metric in _NAMES
         for eye in visit.eyes
         for area in visit.areas
-        if not visit.unreliable[eye]
+        if not (visit.unreliable[eye] or visit.record("quality", eye=eye, finding="no-response"))
     ]
     if trends := [key for key in keys if visit.records("tuning_trend", **key)]:
         flow.heading("Peak frequency against eccentricity", keep=150)

@@ -103,7 +103,8 @@ def test_every_page_names_the_participant_and_the_norms(full_pdf):
         ("CSF) of each ring", "normal range"),
         ("SFp, OD V1 inverse", "−0.49"),
         ("+0.27 ± 0.10 (p 0.012)",),
-        ("Left hemisphere 2701 15.03", "V1 900 89% 83% 75% 0.9°"),
+        ("Left hemisphere 2701 15.03",),
+        ("V1 900 89% 83% 75% 0.9°",),
         ("V2, OS", "V3, OD"),
         ("fsnative GIFTI", "480 1.00 0.13 0.87 2% 71", "10.3 31.0 +2.0, +1.0 7% unsteady"),
         ("a model's prediction", "Right eye (OD) 3 cpd 62% 2.1 5.3", "not a measurement"),
@@ -188,6 +189,20 @@ def test_a_wholly_blind_eye_is_black_even_with_no_norms(drawn, status):
     x, y, reach = maps_on(pdf, 0)[0]
     assert pdf.grey(0, x, y, 0.7 * reach) < 0.2
     assert ("No response" in pdf.texts[0]) == (status == "floor")
+
+
+def test_an_eye_with_no_response_is_never_within_normal_limits(drawn):
+    quality = pd.DataFrame({"eye": ["OD"], "finding": ["no-response"]})
+    pdf = drawn(visit(eyes=("OD",), areas=("V1", "V2"), **BRIEF).adding({"quality": quality}))
+    assert "No response" in pdf.texts[0]
+    assert "Within" not in pdf.text
+
+
+def test_a_chance_peak_frequency_in_blind_cortex_is_not_drawn_as_normal(drawn):
+    tuned = visit(eyes=("OD",), frequencies=(), metrics=("sfp", "responsive"), layouts=("24-2",))
+    blind = "metric == 'responsive' and status == 'ok' and sector.str.startswith('L')"
+    pdf = drawn(changed(tuned, blind, status="floor"))
+    assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[0]) == [(-1, 1), (-1, -1)]
 
 
 def test_an_unreliable_eye_gets_its_reason_and_no_verdict_or_shaded_map(drawn):

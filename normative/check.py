@@ -14,7 +14,7 @@ from vfcortex.field import schema
 from vfcortex.normative import csf_band, scales
 from vfcortex.normative.findings import Eyes, evaluate
 from vfcortex.normative.indices import OUTSIDE, search_of
-from vfcortex.normative.measures import Measure
+from vfcortex.normative.measures import Measure, group_codes
 from vfcortex.normative.mixed import variance_components
 from vfcortex.normative.model import Model, fit
 from vfcortex.normative.norms import Norms, Reference
@@ -73,7 +73,10 @@ def check_norms(norms: Norms) -> NormsCheck:
     rate_table, controls = pd.DataFrame(rates), _controls(eyes, references)
     sectors = pd.concat([_sectors(reference) for reference in references], ignore_index=True)
     model = pd.DataFrame([_components(reference) for reference in references[:_MOST_REML_FITS]])
-    sentences = [*_findings(rate_table, eyes, controls, sectors), *norms.notes]
+    sentences = [
+        *_findings(references[0].measure, rate_table, eyes, controls, sectors),
+        *norms.notes,
+    ]
     return NormsCheck(rate_table, controls, sectors, model, sentences)
 
 
@@ -164,7 +167,11 @@ def _components(reference: Reference) -> dict[str, Any]:
 
 
 def _findings(
-    rates: pd.DataFrame, eyes: pd.DataFrame, controls: pd.DataFrame, sectors: pd.DataFrame
+    first: Measure,
+    rates: pd.DataFrame,
+    eyes: pd.DataFrame,
+    controls: pd.DataFrame,
+    sectors: pd.DataFrame,
 ) -> list[str]:
     sentences = []
     for name in ("total", "pattern"):
@@ -180,11 +187,10 @@ def _findings(
                 + " That is too many: treat these probabilities as too small."
                 * bool(at_5 > 0.1)
             )
-    area = rates["area"].iloc[0]
-    verdicts = eyes.loc[eyes["area"] == area, "verdict"]
+    verdicts = eyes.loc[eyes["area"] == first.area, "verdict"]
     sentences.append(
         f"{(verdicts == 'outside').sum()} of {len(verdicts)} recordings of a control's eye are "
-        f"called outside normal limits in {area}. Up to 5% are expected."
+        f"called outside normal limits in {first.area}. Up to 5% are expected."
     )
     apart = controls.loc[controls["set_aside"].notna(), "control"].unique()
     sentences.append(
@@ -192,15 +198,17 @@ def _findings(
         if len(apart)
         else "No control is an outlier."
     )
-    first = sectors.merge(rates[MEASURE].iloc[:1].astype({"spatial_frequency": float}))
-    first = first[first["leads"]]
-    if first["detectable_total"].notna().any():
-        metric = first["metric"].iloc[0]
-        measure = Measure(**rates[MEASURE].iloc[:1].replace({np.nan: None}).to_dict("records")[0])
+    leading = sectors[sectors["leads"]]
+    leading = leading[group_codes(leading, MEASURE) == 0]
+    units = scales.DEVIATION_UNITS.get(first.metric, "units")
+    smallest = [
+        f"{-losses.median():.2g} {units} by {name} deviation"
+        for name in ("total", "pattern")
+        if len(losses := leading[f"detectable_{name}"].dropna())
+    ]
+    if smallest:
         sentences.append(
-            f"The smallest detectable loss in a typical sector of {measure} is "
-            f"{-first['detectable_total'].median():.2g} "
-            f"{scales.DEVIATION_UNITS.get(metric, 'units')}."
+            f"The smallest detectable loss in a typical sector of {first} is {' and '.join(smallest)}."
         )
     if blind := int(sectors["detectable_total"].isna().sum()):
         sentences.append(

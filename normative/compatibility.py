@@ -42,13 +42,16 @@ def check_blocks(
     if norms.simulated and not table["simulated"].all():
         cause = "is not marked as simulated, and simulated norms cannot score real data"
         raise InputError(source, cause, "Build norms from your own controls")
-    lacking = []
+    lacking, layouts_lacking = [], set()
     for block in blocks:
         reference = norms.reference(block.measure)
         if reference is None or set(block.places).isdisjoint(reference.places):
             lacking.append(block.measure)
         else:
             _check_conditions(table, block, reference, source)
+            layouts_lacking |= {p.layout for p in block.places} - {
+                p.layout for p in reference.places
+            }
     _check_kinds([block.measure for block in blocks], norms, source)
     names = list(dict.fromkeys(str(measure) for measure in lacking))
     if len(lacking) == len(blocks):
@@ -59,7 +62,8 @@ def check_blocks(
             f"and they have {listed(held, 3)} in {listed(layouts, 7)}"
         )
         raise InputError(source, cause, _REMEDY)
-    notes = [f"The norms do not cover {listed(names, 3)}, which is not scored."] if names else []
+    names += [f"the {layout} layout" for layout in sorted(layouts_lacking)]
+    notes = [f"Not scored, for want of norms: {listed(names, 3)}."] if names else []
     return notes + _cautions(table, norms)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.field import schema
+from vfcortex.normative.measures import Measure
 from vfcortex.normative.model import fit
 from vfcortex.normative.norms import Norms
 
@@ -39,10 +40,12 @@ def csf_band(table: pd.DataFrame, norms: Norms, controls: dict[str, int]) -> pd.
     keys = [*schema.VISIT, "eye", "area"]
     rings = table[(table["metric"] == "auc") & (table["layout"] == "ring")]
     rows = []
-    for eye in rings.drop_duplicates([*keys, "mapping"]).to_dict("records"):
-        viewing = "binocular" if eye["eye"] == "OU" else "monocular"
+    for eye in (
+        rings[[*keys, "mapping", "age"]].drop_duplicates([*keys, "mapping"]).to_dict("records")
+    ):
+        wanted = Measure.of(eye | {"metric": METRIC})[:-1]
         for reference in norms.references:
-            if reference.measure[:-1] != (viewing, eye["area"], eye["mapping"], METRIC):
+            if reference.measure[:-1] != wanted:
                 continue
             without = controls.get(eye["participant_id"])
             model = fit(reference.controls, without=without, age=pd.notna(eye["age"]), site=False)

@@ -1,8 +1,8 @@
 """A long sector table as one matrix for each measure, with a row for each eye at each visit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from vfcortex.errors import InputError, listed
 from vfcortex.field import grid, schema
 from vfcortex.field.coordinates import EYES
 
+T = TypeVar("T")
 Viewing = Literal["monocular", "binocular"]
 TABLE = "the sector table"
 CONTROL_GROUPS = ("control", "controls")
@@ -20,6 +21,8 @@ LARGEST = 1e12
 
 _ESSENTIAL = ["participant_id", "eye", "area", "mapping", "metric", "layout", "sector"]
 _OPTIONAL = ["session_id", "spatial_frequency", "se", "group", *schema.CONTEXT]
+_FREQUENCY_DIGITS = 4
+_BLIND_SPOTS = {eye: {grid.point_name(*at) for at in grid.blind_spot(eye)} for eye in EYES}
 _METRIC_WORDS = {
     "slope": "the contrast response",
     "auc": "contrast sensitivity (AUC)",
@@ -38,15 +41,29 @@ class Measure(NamedTuple):
     metric: str
     spatial_frequency: float | None
 
+    @classmethod
+    def of(cls, row: Mapping[str, Any]) -> "Measure":
+        """The measure of a sector table's row."""
+        frequency = float(rounded(np.array(row.get("spatial_frequency"), float), _FREQUENCY_DIGITS))
+        return cls(
+            "binocular" if row["eye"] == "OU" else "monocular",
+            row["area"],
+            row["mapping"],
+            row["metric"],
+            None if np.isnan(frequency) else frequency,
+        )
+
     @property
     def words(self) -> str:
         """Such as "the contrast response at 3 cpd"."""
-        at = "" if self.spatial_frequency is None else f" at {self.spatial_frequency:g} cpd"
-        return _METRIC_WORDS.get(self.metric, self.metric) + at
+        return _METRIC_WORDS.get(self.metric, self.metric) + self._at
+
+    @property
+    def _at(self) -> str:
+        return "" if self.spatial_frequency is None else f" at {self.spatial_frequency:g} cpd"
 
     def __str__(self) -> str:
-        at = "" if self.spatial_frequency is None else f" at {self.spatial_frequency:g} cpd"
-        return f"{self.area} {self.metric}{at}"
+        return f"{self.area} {self.metric}{self._at}"
 
 
 class Place(NamedTuple):
@@ -55,6 +72,11 @@ class Place(NamedTuple):
     layout: str
     sector: str
     blind_spot: bool = False
+
+    @classmethod
+    def of(cls, eye: str, layout: str, sector: str) -> "Place":
+        """The place that a sector is, in one eye."""
+        return cls(layout, sector, layout == "24-2" and sector in _BLIND_SPOTS[eye])
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +130,7 @@ def completed(table: pd.DataFrame, source: str = TABLE) -> pd.DataFrame:
     if (table[["value", "se"]].astype(float).abs() > LARGEST).any(axis=None):
         cause = f"has a value or standard error beyond {LARGEST:g}"
         raise InputError(source, cause, "Write n/a where there is none")
+    table["spatial_frequency"] = numbers(table, "spatial_frequency")
     table["simulated"] = table["simulated"].astype("boolean").fillna(False).astype(bool)
     return table
 
@@ -129,23 +152,12 @@ def group_codes(table: pd.DataFrame, columns: Sequence[str]) -> Array:
 
 def blocks(table: pd.DataFrame, source: str = TABLE) -> Iterator[Block]:
     """Split a `completed` table by measure, in order of appearance."""
-    keyed = table[schema.KEYS].assign(
-        viewing=table["eye"] == "OU",
-        spatial_frequency=rounded(numbers(table, "spatial_frequency"), 4),
-        blind_spot=_in_blind_spot(table),
-    )
-    measure_codes = group_codes(keyed, Measure._fields)
-    eye_codes = group_codes(keyed, [*schema.VISIT, "eye"])
-    place_codes = group_codes(keyed, Place._fields)
-    places = [Place(*row) for row in _distinct(keyed, Place._fields, place_codes)]
-    measures = _distinct(keyed, Measure._fields, measure_codes)
+    measure_codes, measures = _coded(table, schema.MEASURE, Measure.of)
+    place_codes, places = _coded(table, ["eye", *schema.PLACE], lambda row: Place.of(**row))
+    eye_codes = group_codes(table, [*schema.VISIT, "eye"])
     order = np.argsort(measure_codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(measure_codes[order])) + 1)
-    for (both, area, mapping, metric, frequency), rows in zip(measures, groups, strict=True):
-        viewing: Viewing = "binocular" if both else "monocular"
-        measure = Measure(
-            viewing, area, mapping, metric, None if np.isnan(frequency) else frequency
-        )
+    for measure, rows in zip(measures, groups, strict=True):
         _, first, eye = np.unique(eye_codes[rows], return_index=True, return_inverse=True)
         used, place = np.unique(place_codes[rows], return_inverse=True)
         if len(np.unique(eye * len(used) + place)) < len(rows):
@@ -161,14 +173,12 @@ def rounded(values: Array, digits: int) -> Array:
     return np.round(values * factor) / factor
 
 
-def _distinct(table: pd.DataFrame, columns: Sequence[str], codes: Array) -> list[tuple]:
+def _coded(
+    table: pd.DataFrame, columns: list[str], make: Callable[[dict[str, Any]], T]
+) -> tuple[Array, list[T]]:
+    """The distinct things that some columns make, and each row's index among them."""
+    codes = group_codes(table, columns)
     first = np.unique(codes, return_index=True)[1]
-    return list(zip(*(table[name].iloc[first].tolist() for name in columns), strict=True))
-
-
-def _in_blind_spot(table: pd.DataFrame) -> Array:
-    inside = np.zeros(len(table), bool)
-    for eye in EYES:
-        names = [grid.point_name(*point) for point in grid.blind_spot(eye)]
-        inside |= ((table["eye"] == eye) & table["sector"].isin(names)).to_numpy(bool)
-    return inside & (table["layout"] == "24-2").to_numpy(bool)
+    made = [make(row) for row in table[columns].iloc[first].to_dict("records")]
+    index = {thing: i for i, thing in enumerate(dict.fromkeys(made))}
+    return np.array([index[thing] for thing in made])[codes], list(index)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.normative import measures, predictive, regions
+from vfcortex.normative import predictive, regions
+from vfcortex.normative.measures import Measure, Place
 from vfcortex.normative.model import Model, fit
 from vfcortex.normative.norms import Norms
 from vfcortex.normative.predictive import People, divided, mean
@@ -164,15 +165,16 @@ def endpoint_variances(
 
 
 def _covered(norms: Norms, rows: pd.DataFrame) -> tuple[Model, Array] | None:
-    one_each = rows.drop_duplicates(["layout", "sector"]).assign(participant_id="", value=0.0)
-    block = next(measures.blocks(measures.completed(one_each)))
-    reference = norms.reference(block.measure)
+    """The model for some rows' measure, and the columns of those of their sectors that it has."""
+    first = rows.iloc[0]
+    reference = norms.reference(Measure.of(first))
     if reference is None:
         return None
     model = fit(reference.controls)
-    columns = block.columns(reference.places)
-    columns = columns[(columns >= 0) & np.isfinite(model.normal[columns])]
-    return (model, columns) if len(columns) else None
+    known = {p: i for i, p in enumerate(reference.places) if np.isfinite(model.normal[i])}
+    places = [Place.of(first["eye"], first["layout"], name) for name in rows["sector"].unique()]
+    columns = [known[place] for place in places if place in known]
+    return (model, np.array(columns)) if columns else None
 
 
 def _residuals(model: Model, values: Array) -> tuple[Array, float, bool, str]:

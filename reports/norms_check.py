@@ -131,12 +131,31 @@ def _normal_field(flow: Flow, reference: Reference, rows: pd.DataFrame) -> None:
     if layout in sectors.LAYOUTS:
         loss = -rows[["detectable_total", "detectable_pattern"]].max(axis=1)
         loss_units = DEVIATION_UNITS.get(reference.metric, units)
-        _map(page, left, reference, layout, rows["normal"], f"Normal ({units})")
-        _map(page, right, reference, layout, loss, f"Detectable loss ({loss_units})")
+        # Darker is worse in both maps, as on a patient's report.
+        strong, blunt = _shares(rows["normal"]), _shares(loss)
+        _map(
+            page,
+            left,
+            reference,
+            rows.assign(shown=rows["normal"], level=0.65 + 0.35 * strong),
+            f"Normal ({units})",
+        )
+        _map(
+            page,
+            right,
+            reference,
+            rows.assign(shown=loss, level=(1 - 0.3 * blunt).fillna(0.45)),
+            f"Detectable loss ({loss_units})",
+        )
     _spread(page, middle, layout, rows, units)
 
 
-def _map(page: Page, box: Box, reference: Reference, layout: str, values: Any, title: str) -> None:
+def _shares(values: pd.Series) -> pd.Series:
+    return values.abs() / (values.abs().max() or 1)
+
+
+def _map(page: Page, box: Box, reference: Reference, rows: pd.DataFrame, title: str) -> None:
+    layout, values, levels = rows["layout"].iloc[0], rows["shown"], rows["level"]
     largest = values.abs().max()
     digits = 0 if largest >= 10 else 1 if largest >= 1 else 2
     labels = {name: "×" if pd.isna(v) else number(v, digits) for name, v in values.items()}
@@ -144,7 +163,6 @@ def _map(page: Page, box: Box, reference: Reference, layout: str, values: Any, t
     if layout == "24-2":
         field.number_map(page, box, "OU", labels, radius=radius, title=title)
     else:
-        levels = (1 - 0.4 * values.abs() / (largest or 1)).fillna(0.45)
         polar.polar_map(
             page, box, "OU", layout, levels=levels, labels=labels, radius=radius, title=title
         )

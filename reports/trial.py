@@ -75,7 +75,7 @@ def _tests(flow: Flow, trial: Trial) -> None:
             str(test.order),
             f"{test.endpoint}, {test.visit}",
             comparison(test),
-            f"{estimate(test)}\n{units(test)}",
+            estimate(test) + ("" if pd.isna(test.estimate) else f"\n{units(test)}"),
             probability(test.p),
             test.outcome.capitalize(),
         ]
@@ -139,13 +139,14 @@ def _responders(
     rows = []
     for rate in rates.itertuples():
         test = tests.get((rate.visit, rate.arm))
+        limits = f"{percent(rate.lower)} to {percent(rate.upper)}"
         rows.append(
             [
                 rate.visit,
                 rate.arm,
                 f"{rate.responders} of {rate.n}",
                 str(rate.missing),
-                f"{percent(rate.rate)} ({percent(rate.lower)} to {percent(rate.upper)})",
+                MISSING if pd.isna(rate.rate) else f"{percent(rate.rate)} ({limits})",
                 percent(rate.chance, 1),
                 estimate(test) if test else "",
                 probability(test.p) if test else "",
@@ -225,8 +226,7 @@ def _joined(rows: pd.DataFrame, keys: list[str], column: str) -> Any:
 def _methods(flow: Flow, trial: Trial) -> None:
     plan = trial.plan
     flow.heading("Visit windows")
-    windows = zip(plan.visit_names, [plan.baseline, *plan.visits], strict=True)
-    rows = [[name, *_window(window)] for name, window in windows]
+    rows = [[name, *_window(window)] for name, window in plan.windows.items()]
     flow.table(Table(["Visit", "Window", "Of several usable scans"], rows, align="lll", size=7))
     flow.heading("Methods")
     for paragraph in methods(plan, blinded=trial.blinded):

@@ -71,20 +71,30 @@ def _from_norms(
             baselines[scan.participant_id].append(scan)
     keys = rows.drop_duplicates(["eye", "sector"])
     models = {eye: retest(norms, own) for eye, own in keys.groupby("eye")}
-    rng, rates, basis = np.random.default_rng(0), [], ""
+    rng, rates, repeated = np.random.default_rng(0), [], True
     for own in baselines.values():
         model = models[own[0].eye]
         if model is None or not own[0].values.keys() <= set(model.sectors):
             return None
         visits = endpoint.on_scale(_retests(model, own, rng))
         rates.append(responded(rule, visits[-1] - visits[:-1].mean(axis=0)).mean())
-        basis = model.basis
+        repeated &= model.repeated
     if not rates:
         return None
     return Chance(
         float(np.mean(rates)),
         "The chance rate is from simulated repeat visits of each study eye, at its own baseline "
-        f"level, with the norms' variation. {basis}",
+        f"level. {variation_basis(repeated)}",
+    )
+
+
+def variation_basis(repeated: bool) -> str:
+    """Where the norms' variation between visits comes from."""
+    if repeated:
+        return "Variation between visits is from the controls' repeat visits."
+    return (
+        "The norms hold too few repeat visits, so variation between visits is taken to be that "
+        "between controls, which overstates it."
     )
 
 

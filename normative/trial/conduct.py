@@ -64,7 +64,6 @@ def analyse_trial(
     _check(source, people, sectors)
     arms = [POOLED] if blinded else plan.arms.names
     every_scan = list_scans(plan, people, sectors)
-    notes = _unmatched_exclusions(plan, sectors)
     scan_tables, value_tables = [], []
     results: list[Result] = []
     rates: list[dict[str, Any]] = []
@@ -78,25 +77,27 @@ def analyse_trial(
             results += analyse(plan, endpoint, data)
         if endpoint.responder and not blinded:
             if norms and not endpoint.responder.chance_rate:
-                notes += check_compatible(rows, norms, source="the trial's sector tables")
+                # Its cautions are about normal limits, which are not used here.
+                check_compatible(rows, norms, source="the trial's sector tables")
             chance = chance_rate(plan, endpoint, data, scans, rows, norms)
             rates += _responder_rates(plan, endpoint, data, chance)
 
     values = pd.concat(value_tables, ignore_index=True)
     primary = values[values["endpoint"] == plan.tests[0].endpoint]
+    by_arm = pd.concat(each[each["arm"] == arm] for each in value_tables for arm in arms)
     tables = {
         "participants": accounting.participant_table(everyone, primary),
         "scans": pd.concat(scan_tables, ignore_index=True),
         "values": values,
-        "flow": accounting.flow_table(values),
-        "summary": accounting.summary_table(values),
+        "flow": accounting.flow_table(by_arm),
+        "summary": accounting.summary_table(by_arm),
     }
     if not blinded:
         tables["results"] = pd.DataFrame(map(asdict, results)).astype({"n_versus": float})
         tables["tests"] = pd.DataFrame(fixed_sequence(plan, results)).astype({"n_versus": float})
     if rates:
         tables["responders"] = pd.DataFrame(rates)
-    notes = list(dict.fromkeys([*notes, *_scan_notes(tables["scans"])]))
+    notes = [*_unmatched_exclusions(plan, sectors), *_scan_notes(tables["scans"])]
     for note in notes:
         warn(note)
     described = norms.description if norms and rates else None

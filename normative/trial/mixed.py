@@ -64,11 +64,15 @@ def fit_mixed(y: Array, design: Array, structure: str = "unstructured") -> Mixed
     """
     seen = ~np.isnan(y)
     ordinary = least_squares(y[seen], design[seen])
-    unit = np.std(y[seen] - design[seen] @ ordinary.coefficients)
+    residual = np.where(seen, y - design @ ordinary.coefficients, 0)
+    unit = np.sqrt(np.sum(residual**2) / ordinary.df)
+    # Dividing each visit's residuals by its own count keeps this guess positive definite.
+    shares = residual / unit / np.sqrt(seen.sum(axis=0) * ordinary.df / seen.sum())
+    guess = 0.99 * shares.T @ shares + 0.01 * np.eye(y.shape[1])
     scaled, design = np.where(seen, y / unit, 0), design * seen[..., None]
     for name in _FALLBACKS[structure]:
         try:
-            best = _maximise(scaled, design, seen, _basis(name, y.shape[1]))
+            best = _maximise(scaled, design, seen, _basis(name, y.shape[1]), guess)
             return _kenward_roger(best, name, unit)
         except np.linalg.LinAlgError:
             continue
@@ -151,9 +155,12 @@ class _Point:
         return self._traces(outer) - moved @ self.phi @ moved.T - self.expected
 
 
-def _maximise(y: Array, design: Array, seen: Array, basis: Array) -> _Point:
+def _maximise(y: Array, design: Array, seen: Array, basis: Array, guess: Array) -> _Point:
     """Newton's method where the likelihood is concave, and Fisher scoring elsewhere."""
-    point = _Point(y, design, seen, basis, basis.diagonal(0, 1, 2).max(axis=1))
+    theta = np.tensordot(basis, guess) / basis.sum(axis=(1, 2))
+    if np.linalg.eigvalsh(np.tensordot(theta, basis, 1))[0] < _SINGULAR * 1e3:
+        theta = theta * basis.diagonal(0, 1, 2).max(axis=1)  # start with no covariance instead
+    point = _Point(y, design, seen, basis, theta)
     for _ in range(_MAX_STEPS):
         concave = np.linalg.eigvalsh(point.observed)[0] > 0
         curvature = point.observed if concave else point.expected

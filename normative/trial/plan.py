@@ -245,6 +245,10 @@ class Plan(_Section):
         """The baseline, then each visit."""
         return [BASELINE, *(visit.name for visit in self.visits)]
 
+    @property
+    def windows(self) -> dict[str, Baseline | Visit]:
+        return {BASELINE: self.baseline, **{visit.name: visit for visit in self.visits}}
+
     def analyses(self, endpoint: Endpoint) -> list[Analysis]:
         """The analyses that this design allows."""
         allowed: dict[Analysis, object] = {
@@ -259,7 +263,7 @@ class Plan(_Section):
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
         _require_distinct(self.visit_names, "visit")
-        windows = dict(zip(self.visit_names, [self.baseline, *self.visits], strict=True))
+        windows = self.windows
         _require(
             len({window.days is None for window in windows.values()}) == 1,
             "the baseline and the visits must all go by days, or all by sessions",

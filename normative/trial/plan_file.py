@@ -43,8 +43,11 @@ def read_plan(path: StrPath) -> PlanFile:
     content = read_bytes(path)
     if len(content) > MAX_PLAN_BYTES:
         raise InputError(path, "is over the limit of 4 MiB for a plan", "Name the plan first")
+    text, guessed = decode(path, content)
+    if guessed:
+        raise InputError(path, "is not UTF-8 text, as TOML must be", "Save it as UTF-8")
     try:
-        keys = tomllib.loads(decode(path, content)[0])
+        keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(path, f"is not valid TOML: {error}", _SEE_STARTER) from error
     if isinstance(keys.get("plan_version"), int):

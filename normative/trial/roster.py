@@ -61,6 +61,11 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
         )
     arm = POOLED if blinded else _planned_arms(path, plan, people)
     people["arm"] = pd.Series(arm, people.index).where(people["enrolled"])
+    if blinded:
+        # A reason such as "inflammation after injection" names the arm.
+        people["withdrawal"] = people["withdrawal"].map(
+            lambda _: "reason withheld", na_action="ignore"
+        )
     if binocular:
         people["study_eye"] = "OU"
     _check_enrolled(path, plan, people[people["enrolled"]])

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.errors import InputError, listed
-from vfcortex.normative.change.visits import natural_key
 from vfcortex.normative.trial.plan import BASELINE, FELLOW_OF, Endpoint, Plan, Setting
+from vfcortex.visit_order import natural_key
 
 _SCAN = ["participant_id", "session_id", "eye"]
 
@@ -77,7 +77,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _window(plan: Plan, row: Mapping[str, Any], day: int | None) -> str | None:
-    for name, window in zip(plan.visit_names, [plan.baseline, *plan.visits], strict=True):
+    for name, window in plan.windows.items():
         in_days = window.days and day is not None and window.days[0] <= day <= window.days[1]
         if in_days or row["session_id"] in (window.sessions or []):
             return name

@@ -11,6 +11,7 @@ from scipy import stats
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
 from vfcortex.normative.norms import Norms, read_norms
+from vfcortex.normative.trial.chance import variation_basis
 from vfcortex.normative.trial.outcomes import sector_mean
 from vfcortex.normative.trial.plan import Endpoint, Plan
 from vfcortex.normative.trial.plan_file import read_plan
@@ -90,7 +91,7 @@ def trial_size(
         found = _variances(norms, known, design, chosen)
         basis += [
             f"Norms: {known.description}. The controls' mean is {found.mean:.3g}.",
-            found.basis,
+            variation_basis(found.repeated),
         ]
         df = found.visit_df if visit_sd is None else df
         visit_sd = math.sqrt(found.visit) if visit_sd is None else visit_sd

@@ -61,6 +61,7 @@ def test_the_endpoint_data_set_follows_adams_conventions(study):
 def test_blinded_outputs_are_the_same_whoever_is_in_which_arm(command, tmp_path):
     study = make_study(tmp_path)
     study.drop(2, "ses-3")
+    study.people.loc[1, "withdrawal"] = "guessed that it was sham"
     arms = study.people.pop("arm")
     outputs = []
     for number, allocation in enumerate([{"arm": arms}, {"arm": sorted(arms)}, {}]):

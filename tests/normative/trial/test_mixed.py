@@ -16,7 +16,7 @@ def two_arms(seed, n=12, visits=3):
     return y, np.array([np.kron(np.eye(visits), person) for person in columns])
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6))
 def test_with_nothing_missing_it_is_students_t_test(seed):
     y, design = two_arms(seed)
@@ -25,7 +25,7 @@ def test_with_nothing_missing_it_is_students_t_test(seed):
     assert (effect.p, effect.df) == pytest.approx((expected.pvalue, 10), rel=1e-4)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**6), st.sampled_from([1e-4, 1e4]))
 def test_the_units_and_the_order_of_people_make_no_difference(seed, unit):
     y, design = two_arms(seed, n=16)

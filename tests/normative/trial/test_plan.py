@@ -62,6 +62,12 @@ def test_a_plan_saved_by_notepad_reads_the_same(path, encoding):
     assert read_plan(path).plan == expected
 
 
+def test_a_plan_in_a_legacy_code_page_is_not_guessed_at(path):
+    path.write_bytes(path.read_text().replace("sham", "simulé").encode("cp1252"))
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_plan(path)
+
+
 def test_an_edited_plan_is_never_overwritten(path):
     path.write_text("mine")
     with pytest.raises(InputError, match="already exists"):

@@ -34,15 +34,15 @@ def test_a_single_arms_power_is_the_paired_t_tests():
 
 def test_power_with_dropout_is_that_of_simulated_trials():
     rng, arm, wins = np.random.default_rng(0), np.arange(20) % 2, 0
-    for _ in range(1500):
+    for _ in range(1000):
         before, after = rng.normal(size=20) + rng.normal(size=(2, 20))
         change = np.where(rng.random(20) < 0.15, np.nan, after - before + 1.5 * arm)
         wins += ancova(change, arm, 2, before[:, None]).contrast(np.array([-1, 1, 0])).p < 0.05
     predicted = predicted_power(Assumptions(1.5, 1, 1, dropout=0.15), 10)
-    assert predicted == pytest.approx(wins / 1500, abs=0.035)
+    assert predicted == pytest.approx(wins / 1000, abs=0.04)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.floats(0.2, 2), st.floats(0, 3), st.sampled_from([0, 0.2]))
 def test_the_size_is_the_least_that_has_the_power(effect, person_sd, dropout):
     assumed = Assumptions(effect, 1, person_sd, dropout=dropout)

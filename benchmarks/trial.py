@@ -1,0 +1,225 @@
+"""Error rates, coverage and power of the trial analyses, over simulated trials.
+
+Run as ``python benchmarks/trial.py [two-arm] [single-arm] [non-normal] [tables] [power]``.
+"""
+
+import sys
+import tempfile
+import time
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from vfcortex.arrays import Array
+from vfcortex.errors import VfcortexWarning
+from vfcortex.normative.build import build_norms
+from vfcortex.normative.norms import write_norms
+from vfcortex.normative.trial.analyses import Result, analyse, fixed_sequence
+from vfcortex.normative.trial.conduct import analyse_trial
+from vfcortex.normative.trial.linear import NotEstimable, ancova
+from vfcortex.normative.trial.outcomes import Outcomes
+from vfcortex.normative.trial.plan import Plan
+from vfcortex.normative.trial.plan_file import PlanFile, write_plan
+from vfcortex.normative.trial.power import predicted_power
+from vfcortex.normative.trial.sizing import trial_size
+from vfcortex.simulate.cohort import Population, simulate_cohort
+
+TRIALS = 1000
+POWER_TRIALS = 4000
+SIZES = (6, 12, 30)
+RINGS = ["0.5-2.5", "2.5-4.5", "4.5-9.5"]
+PLANTED = 0.4
+SINGLE_ARM = {"active": ["treated"]}
+
+Figure = tuple[str, float, float, float]  # a name, a percentage, and the range allowed
+Draw = Callable[[np.random.Generator, tuple[int, ...]], Array]
+
+
+def make_plan(visits: int, arms: dict[str, Any] | None = None, **endpoint: Any) -> Plan:
+    """Sessions 1 onward, with a mixed model and then the fellow eye tested at the last."""
+    measure = {"metric": "slope", "spatial_frequency": 3, "layout": "ring", "sectors": RINGS}
+    return Plan.model_validate(
+        {
+            "plan_version": 1,
+            "study_id": "SIMULATED",
+            "arms": arms or {"active": ["treated"], "control": "sham"},
+            "baseline": {"sessions": ["1"]},
+            "visits": [{"name": f"V{n}", "sessions": [f"{n + 1}"]} for n in range(1, visits + 1)],
+            "endpoints": [{"code": "E", **measure, **endpoint}],
+            "tests": [
+                {"endpoint": "E", "analysis": analysis, "visit": f"V{visits}"}
+                for analysis in ("mmrm", "fellow-eye")
+            ],
+        }
+    )
+
+
+def normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    return rng.standard_normal(shape)
+
+
+def heavy(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    return rng.standard_t(3, shape) / np.sqrt(3)
+
+
+def patients(
+    rng: np.random.Generator, plan: Plan, n: int, effect: float = 0, draw: Draw = normal
+) -> Outcomes:
+    """Slopes that drift, so that later visits vary more, times a gain for the day, plus noise.
+
+    A third of the patients are blind. About a quarter have left by the last visit, those with a
+    low baseline more often, and 3% of the other scans are lost.
+    """
+    arm = np.repeat(np.arange(len(plan.arms.names)), n)
+    people, visits = len(arm), len(plan.visit_names)
+    level = np.maximum(rng.normal(0.3, 0.7, (people, 1, 1, 1)), 0)
+    drift = np.cumsum(0.1 * draw(rng, (people, 2, visits, 1)), axis=2)
+    day = np.exp(0.15 * normal(rng, (people, 1, visits, 1)))
+    slopes = level * day + drift + 0.2 * draw(rng, (people, 2, visits, len(RINGS)))
+    slopes[arm == 0, 0, 1:] += effect
+    risk = np.where(level[:, 0, 0] < 0.3, 0.35, 0.2) / (visits - 1)
+    gone = np.maximum.accumulate(rng.random((people, visits - 1)) < risk, axis=1)
+    slopes[:, :, 1:][gone[:, None] | (rng.random((people, 2, visits - 1)) < 0.03)] = np.nan
+    return Outcomes(plan.endpoints[0].on_scale(slopes), arm, np.empty((people, 0)))
+
+
+def rates(name: str, plan: Plan, trials: Iterable[list[Result]], truth: float) -> Iterator[Figure]:
+    """Each analysis at the last visit: its rejections if ``truth`` is 0, and else its coverage."""
+    hits = defaultdict(list)
+    for results in trials:
+        for r in results:
+            ours = (r.term, r.arm, r.visit) == ("effect", "treated", plan.visit_names[-1])
+            if ours and not np.isnan(r.p):
+                hits[r.analysis].append(r.lower <= truth <= r.upper if truth else r.p < plan.alpha)
+        if not truth:
+            hits["sequence"].append(fixed_sequence(plan, results)[0]["outcome"] == "benefit")
+    for analysis, each in hits.items():
+        label = f"{name}, {analysis}: {'covers' if truth else 'rejects'} (of {len(each)})"
+        low, high = (93, 97) if truth else (0, 6.5)
+        yield label, 100 * float(np.mean(each)), low, high
+
+
+def simulated(plan: Plan, n: int, effect: float = 0, draw: Draw = normal) -> Iterator[list[Result]]:
+    rng = np.random.default_rng([n, len(plan.arms.names), len(plan.visits), effect > 0])
+    for _ in range(TRIALS):
+        yield analyse(plan, plan.endpoints[0], patients(rng, plan, n, effect, draw))
+
+
+def level_and_coverage(arms: dict[str, Any] | None, rule: dict[str, float]) -> Iterator[Figure]:
+    null, planted = make_plan(2, arms, responder=rule), make_plan(2, arms)
+    for n in SIZES:
+        yield from rates(f"{n} an arm", null, simulated(null, n), 0)
+        yield from rates(f"{n} an arm", planted, simulated(planted, n, PLANTED), PLANTED)
+
+
+def two_arm() -> Iterator[Figure]:
+    return level_and_coverage(None, {"gain": 0.1, "min_sectors": 2})
+
+
+def single_arm() -> Iterator[Figure]:
+    # With no effect, a mean change above zero is the toss of a coin.
+    rule: dict[str, Any] = {"gain": 1e-9, "chance_rate": 0.5, "missing": "exclude"}
+    return level_and_coverage(SINGLE_ARM, rule)
+
+
+def non_normal() -> Iterator[Figure]:
+    """Six an arm, with what the models do not assume."""
+    for name, plan, draw in [
+        ("4 visits", make_plan(4), normal),
+        ("t(3) errors", make_plan(2), heavy),
+        ("dB with a floor", make_plan(2, scale="log", floor=0.1), normal),
+    ]:
+        yield from rates(name, plan, simulated(plan, 6, draw=draw), 0)
+
+
+def cohort(n: int, seed: int, population: Population, **options: Any) -> pd.DataFrame:
+    measures = [("slope", 3.0)]
+    return simulate_cohort(n, population, seed=seed, measures=measures, layouts=["ring"], **options)
+
+
+def tables() -> Iterator[Figure]:
+    """From sector tables, with 6 to 30 an arm, skewed variation, dropout and unreliable scans."""
+    plan, rng = make_plan(2, responder={"gain": 0.05}), np.random.default_rng(1)
+    unknown = dict.fromkeys(("site", "scanner", "protocol", "anatomy"))
+
+    def one_trial(seed: int) -> list[Result]:
+        n = 2 * int(rng.integers(6, 31))
+        rows = cohort(n, seed, Population(tails="right-skewed"), visits=3, eyes=("OD", "OS"))
+        person, names = pd.factorize(rows["participant_id"])
+        visit = pd.factorize(rows["session_id"])[0]
+        bad = (rng.random((n, 3)) < 0.03)[person, visit]
+        rows = rows.assign(
+            unreliable=pd.Series("moved", rows.index).where(bad), dropout=0.0, **unknown
+        )
+        rows = rows[visit <= rng.choice(3, n, p=[0.1, 0.1, 0.8])[person]]
+        roster = pd.DataFrame({"participant_id": names, "arm": plan.arms.names * (n // 2)}).assign(
+            study_eye=rng.choice(["OD", "OS"], n),
+            enrolled=True,
+            treatment_date=None,
+            withdrawal=None,
+        )
+        trial = analyse_trial(PlanFile(plan, Path("plan.toml"), ""), rows, roster)
+        return [Result(**row) for row in trial.tables["results"].to_dict("records")]
+
+    return rates("6 to 30 an arm", plan, map(one_trial, range(TRIALS)), 0)
+
+
+def power() -> Iterator[Figure]:
+    """Predicted from the norms of 200 controls seen twice, against trials of other such people."""
+    population, rng = Population(), np.random.default_rng(2)
+    with tempfile.TemporaryDirectory() as folder:
+        norms = build_norms(cohort(200, 0, population, visits=2))
+        path = write_plan(
+            Path(folder, "plan.toml"), norms=write_norms(norms, Path(folder, "n.json"))
+        )
+        sizes = [trial_size(path, effect, dropout=0.15) for effect in (0.32, 0.2, 0.125)]
+    pool = cohort(20000, 1, population, visits=2)
+    slopes = pool["value"][pool["sector"].isin(RINGS)].to_numpy().reshape(-1, 2, len(RINGS))
+    endpoints = slopes.mean(axis=2)
+    for size in sizes:
+        n, wins = int(size.table["per_arm"][0]), 0
+        arm = np.repeat([0, 1], n)
+        for _ in range(POWER_TRIALS):
+            before, after = endpoints[rng.integers(len(endpoints), size=2 * n)].T
+            change = after - before + size.assumed.effect * (arm == 0)
+            change[rng.random(2 * n) < size.assumed.dropout] = np.nan
+            with suppress(NotEstimable):
+                effect = ancova(change, arm, 2, before[:, None]).contrast(np.array([1, -1, 0]))
+                wins += effect.p < size.assumed.alpha and effect.value > 0
+        predicted = 100 * predicted_power(size.assumed, n)
+        name = f"{n} an arm, predicted {predicted:.1f}%: simulated power"
+        yield name, 100 * wins / POWER_TRIALS, predicted - 5, predicted + 5
+
+
+PARTS = {
+    "two-arm": two_arm,
+    "single-arm": single_arm,
+    "non-normal": non_normal,
+    "tables": tables,
+    "power": power,
+}
+
+
+def main(names: list[str]) -> int:
+    warnings.simplefilter("ignore", VfcortexWarning)
+    missed = False
+    for name in names or PARTS:
+        start = time.process_time()
+        print(f"{name} (simulated data)")
+        for label, value, low, high in PARTS[name]():
+            met = low <= value <= high
+            missed |= not met
+            target = f"target {low:.1f} to {high:.1f}"
+            print(f"  {label:58} {value:5.1f}%  {target}{'' if met else '  MISSED'}", flush=True)
+        print(f"  {time.process_time() - start:.0f} CPU-seconds")
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -27,7 +27,7 @@ def test_the_nyu_studys_fits_and_inferred_maps_are_told_apart(shared, tmp_path):
         find_maps(folder, "sub-wlsubj001")
     fits = find_maps(folder / "prfanalyze-vista", "sub-wlsubj001")
     assert (fits.kind, {path.name for path in fits.paths}) == ("vistasoft", set(VISTA))
-    inferred = find_maps(folder, "sub-wlsubj001", select="inferred")
+    inferred = find_maps(folder / "*inferred*", "sub-wlsubj001")
     assert inferred.kind == "inferred"
     assert inferred.files["rh"]["angle"].name == "rh.inferred_angle.mgz"
     assert set(map_files(folder, "sub-wlsubj001")) == {*fits.paths, *inferred.paths}
@@ -35,9 +35,9 @@ def test_the_nyu_studys_fits_and_inferred_maps_are_told_apart(shared, tmp_path):
 
 def test_bids_named_maps_pair_across_their_hemispheres_folders(shared, tmp_path):
     folder = listing(shared, "ds004698", tmp_path)
-    with pytest.raises(InputError, match=r"7 sets.*--maps-select"):
+    with pytest.raises(InputError, match=r"7 sets.*quoted pattern"):
         find_maps(folder, "sub-01")
-    found = find_maps(folder, "sub-01", select="ses-all_task-all")
+    found = find_maps(folder / "*ses-all_task-all*", "sub-01")
     assert found.files["lh"]["x"].name == "sub-01_ses-all_task-all_hemi-L_space-fsnative_x0.mgz"
     assert found.files["rh"]["r2"].name.endswith("task-all_hemi-R_space-fsnative_vexpl.mgz")
 
@@ -68,5 +68,5 @@ def test_samsrf_fits_are_picked_out_from_its_time_series_and_chosen_by_name(tmp_
             save_srf(tmp_path / f"{hemi}_{name}.mat", hemi, {"R^2": [1], "x0": [1], "y0": [1]})
     with pytest.raises(InputError, match="2 sets"):
         find_maps(tmp_path, "sub-1")
-    found = find_maps(tmp_path, "sub-1", select="pRF.mat")
+    found = find_maps(tmp_path / "*_pRF.mat", "sub-1")
     assert [path.name for path in found.paths] == ["lh_pRF.mat", "rh_pRF.mat"]

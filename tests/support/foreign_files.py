@@ -55,6 +55,7 @@ def save_overlay(path, values):
     values = np.asarray(values, np.float32)
     # FreeSurfer's tools put vertices on the first axis, and neuropythy on the third.
     block = values[:, None, None] if values.ndim > 1 else values[None, None]
+    block = block[..., 0] if block.shape[3:] == (1,) else block
     if path.suffix in (".mgh", ".mgz"):
         nib.MGHImage(block, np.eye(4)).to_filename(path)
     elif ".nii" in path.name:

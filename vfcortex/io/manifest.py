@@ -36,7 +36,8 @@ _HEMIS = {
 }
 _UNITS = {
     **dict.fromkeys(("percent", "psc", "percentsignalchange", "percentchange"), "percent"),
-    **dict.fromkeys(("raw", "spm"), "raw"),
+    "raw": "raw",
+    "spm": "spm",
 }
 _SPACES = {"fsnative": "fsnative", "native": "fsnative", "t1w": "T1w"} | {
     f"fsaverage{level}": "fsaverage" for level in ("", "5", "6", "7")
@@ -53,7 +54,7 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
     pandas.DataFrame
         Indexed by line. ``participant_id session_id eye run hemi file spatial_frequency contrast
         units baseline scale frame baseline_frame space``, each present. ``hemi`` is ``lh``, ``rh``
-        or ``both``; ``units`` is ``percent`` or ``raw``; paths are `pathlib.Path`.
+        or ``both``; ``units`` is ``percent``, ``spm`` or ``raw``; paths are `pathlib.Path`.
     """
     path = Path(path)
     table = load_table(path, _COLUMNS)
@@ -71,7 +72,7 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
         rows["contrast"] = scaled(rows["contrast"], 0.01)
 
     units = rows["units"].str.replace("%", "percent")
-    remedy = "Write percent for percent signal change, or raw with a baseline and a scale"
+    remedy = "Write percent for percent signal change, or spm or raw with a baseline"
     rows["units"] = _choose(path, units, _UNITS, remedy)
     rows["hemi"] = _hemispheres(path, rows)
     remedy = "Give betas in fsnative, fsaverage or T1w space; MNI volumes cannot be used"
@@ -121,7 +122,7 @@ def _check_values(path: Path, rows: pd.DataFrame) -> None:
         "has a spatial_frequency out of range",
         "Give cycles per degree, up to 100",
     )
-    raw = rows["units"] == "raw"
+    raw = rows["units"] != "percent"
     _refuse(
         path,
         raw & rows["baseline"].isna(),
@@ -139,7 +140,7 @@ def _check_values(path: Path, rows: pd.DataFrame) -> None:
         path,
         ~raw & (rows["baseline"].notna() | (rows["scale"].fillna(1) != 1)),
         "is in percent, yet has a baseline or a scale",
-        "Write raw as its units, or remove them",
+        "Write spm or raw as its units, or remove them",
     )
 
 

@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from itertools import takewhile
 from pathlib import Path
 
 import nibabel as nib
@@ -44,13 +46,13 @@ class MapSet:
     kind
         ``SamSrf``, ``vistasoft``, ``benson14`` or ``inferred``.
     name
-        Its path below the folder searched, with ``*`` for the hemisphere and the quantity.
+        Its files' path, with ``*`` for the hemisphere and the quantity.
     files
         By hemisphere and quantity. A SamSrf file, which holds them all, is under ``srf``.
     """
 
     kind: str
-    name: str
+    name: Path
     files: Mapping[str, Mapping[str, Path]]
 
     @property
@@ -94,45 +96,50 @@ def hemisphere_in(name: str) -> str | None:
     return _SIDES[(side[1] or side[2]).lower()] if side else None
 
 
-def find_maps(folder: StrPath, participant: str, *, select: str | None = None) -> MapSet:
+def find_maps(where: StrPath, participant: str) -> MapSet:
     """Find a participant's one set of maps, anywhere below a folder.
 
     A file is theirs if its path names them, or if it lies directly in a folder that names nobody.
-    If there are several sets, ``select`` is text that only one's name contains.
+    To choose among several sets, ``where`` may end in a pattern, as in ``maps/*inferred*``.
     """
-    folder = Path(folder)
-    if not folder.is_dir():
-        raise InputError(folder, "is not a folder", "Give the folder that holds the maps")
-    sets = [found for found in _sets(folder, participant) if (select or "") in found.name]
+    sets = _matching_sets(Path(where), participant)
     whole = [found for found in sets if not found.lacking]
-    if select and (exact := [found for found in whole if found.name == select]):
-        whole = exact
     if len(whole) == 1:
         return whole[0]
     if whole:
-        names = listed([found.name for found in whole], 12)
+        names = listed([found.name.relative_to(_before_pattern(where)) for found in whole], 12)
         raise InputError(
-            folder,
+            where,
             f"has {len(whole)} sets of maps for {participant}: {names}",
-            "Choose one with --maps-select and a part of its name",
+            "Choose one by ending the path in a quoted pattern, as in --maps 'FOLDER/*inferred*'",
         )
     if sets:
         nearest = min(sets, key=lambda found: len(found.lacking))
-        raise InputError(
-            folder / nearest.name, f"lacks {listed(nearest.lacking)}", "Give both hemispheres' maps"
-        )
+        lacking = listed(nearest.lacking)
+        raise InputError(nearest.name, f"lacks {lacking}", "Give both hemispheres' maps")
     raise InputError(
-        folder,
-        f"has no maps for {participant}" + (f" with {select!r} in their name" if select else ""),
-        f"Put them in a folder named {participant}: SamSrf pRF files, ?h.x, y, sigma and vexpl, "
-        "or neuropythy's ?h.benson14_* or ?h.inferred_*",
+        where,
+        f"has no maps for {participant}",
+        f"Check the path. Below it, in a folder named {participant}, should be SamSrf pRF files; "
+        "?h.x, y, sigma and vexpl; or neuropythy's ?h.benson14_* or ?h.inferred_*",
     )
 
 
-def map_files(folder: StrPath, participant: str) -> list[Path]:
-    """The files of every whole set of maps that a participant has."""
-    sets = _sets(Path(folder), participant)
+def map_files(where: StrPath, participant: str) -> list[Path]:
+    """The files of every whole set that `find_maps` would choose from."""
+    sets = _matching_sets(Path(where), participant)
     return sorted({path for found in sets if not found.lacking for path in found.paths})
+
+
+def _before_pattern(where: StrPath) -> Path:
+    return Path(*takewhile(lambda part: "*" not in part, Path(where).parts))
+
+
+def _matching_sets(where: Path, participant: str) -> list[MapSet]:
+    folder = _before_pattern(where)
+    pattern = "*" if folder == where else str(where.relative_to(folder))
+    sets = _sets(folder, participant)
+    return [found for found in sets if fnmatchcase(str(found.name.relative_to(folder)), pattern)]
 
 
 def _files_of(folder: Path, participant: str) -> Iterator[Path]:
@@ -161,7 +168,7 @@ def _files_of(folder: Path, participant: str) -> Iterator[Path]:
 
 
 def _sets(folder: Path, participant: str) -> list[MapSet]:
-    groups: dict[tuple[str, str], dict[str, dict[str, Path]]] = defaultdict(dict)
+    groups: dict[tuple[str, Path], dict[str, dict[str, Path]]] = defaultdict(dict)
     for file in _files_of(folder, participant):
         hemis = [side] if (side := hemisphere_in(file.name)) else []
         place = Path(*(_HEMI.sub(_starred, part) for part in file.parts))
@@ -177,7 +184,7 @@ def _sets(folder: Path, participant: str) -> list[MapSet]:
         else:
             continue
         for hemi in hemis:
-            groups[kind, place.as_posix()].setdefault(hemi, {})[quantity] = folder / file
+            groups[kind, folder / place].setdefault(hemi, {})[quantity] = folder / file
     return [MapSet(kind, name, files) for (kind, name), files in groups.items()]
 
 

@@ -54,14 +54,13 @@ def import_maps(
     n_vertices: Mapping[str, int],
     *,
     convention: str | None = None,
-    select: str | None = None,
 ) -> ImportedMaps:
     """Read a participant's maps from SamSrf, vistasoft or neuropythy.
 
     Parameters
     ----------
     folder
-        Searched to any depth.
+        Searched to any depth. It may end in a pattern that picks one set: ``maps/*inferred*``.
     participant
         Such as ``sub-01``.
     atlas
@@ -70,33 +69,28 @@ def import_maps(
         The size of the ``lh`` and ``rh`` meshes.
     convention
         How the files depart from their kind's usual convention, such as ``"flip-y"``.
-    select
-        Part of a set's name, if the participant has several.
 
     Raises
     ------
     InputError
         If another convention fits the anatomy clearly better. The message names it.
     """
-    maps = find_maps(folder, participant, select=select)
+    maps = find_maps(folder, participant)
     usual = _usual_convention(maps)
     stated = parse_convention(convention, usual)
-    name = Path(folder) / maps.name
-    readings = _read(
-        name, maps, atlas, [n_vertices[h] for h in HEMISPHERES], stated.swaps_hemispheres
-    )
+    readings = _read(maps, atlas, [n_vertices[h] for h in HEMISPHERES], stated.swaps_hemispheres)
     table = readings.table(stated)
     if table["x"].isna().all():
-        raise InputError(name, "has no position anywhere in V1 to V3", "Check the files")
+        raise InputError(maps.name, "has no position anywhere in V1 to V3", "Check the files")
     notes = []
     if words := stated.words(usual):
         notes.append(f"The imported maps were read with the convention {','.join(words)}.")
-    if stated.checked and not confirm(name, readings, stated, usual):
+    if stated.checked and not confirm(maps.name, readings, stated, usual):
         notes.append(
             "Too little of V1 responds in the imported maps to confirm their left, right, up "
             "and down against anatomy."
         )
-        warn(f"{name}: {notes[-1]}")
+        warn(f"{maps.name}: {notes[-1]}")
     return ImportedMaps(table, _SOURCES[maps.kind], maps.paths, maps.measured, tuple(notes))
 
 
@@ -108,9 +102,7 @@ def _usual_convention(maps: MapSet) -> Convention:
     return Convention("radians", "from-right") if "angle" in maps.needed else Convention()
 
 
-def _read(
-    name: Path, maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool
-) -> Readings:
+def _read(maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool) -> Readings:
     try:
         return Readings(maps, atlas, sizes, swapped)
     except InputError as error:
@@ -119,7 +111,7 @@ def _read(
         except InputError:
             raise error from None
     raise InputError(
-        name,
+        maps.name,
         "has the other hemisphere's number of vertices in each file. Most likely the lh and rh "
         + ("files are not exchanged" if swapped else "files are exchanged"),
         "Leave out swap-hemispheres" if swapped else f"If so, give {OPTION} swap-hemispheres",

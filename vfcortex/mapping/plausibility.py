@@ -138,7 +138,9 @@ def confirm(name: Path, readings: Readings, stated: Convention, usual: Conventio
 
     def merit(convention: Convention) -> float:
         found = _agreement(readings, convention, v1)
-        return found.score - _COST_OF_A_WORD * len(convention.words(usual))
+        # An origin for the angle is a likelier cause than the swap that would mimic it.
+        words = len(convention.words(usual)) + len(convention.moves) / 10
+        return found.score - _COST_OF_A_WORD * words
 
     # Each hemisphere is judged alone as well, lest the other hide its fault.
     candidates = [

@@ -19,6 +19,8 @@ from vfcortex.quality.signal import dropout
 _LEVEL = ["spatial_frequency", "contrast"]
 # No BOLD response over most of visual cortex is this large, in percent.
 _LARGEST_RESPONSE = 25.0
+# Cortex is somewhat brighter than the global mean that SPM sets to 100.
+_SPM_BASELINES = (30.0, 400.0)
 
 
 def beta_files(rows: pd.DataFrame) -> list[Path]:
@@ -81,15 +83,9 @@ def _percent(files: BetaFiles, lines: pd.DataFrame) -> tuple[Array, Array | None
     if lines["units"].nunique() > 1 or lines["space"].nunique(dropna=False) > 1:
         raise InputError(first["file"], "differs from its partner in units or space", "Match them")
     beta, baseline = files.read(lines, "file", "frame"), None
-    if first["units"] == "raw":
+    if first["units"] != "percent":
         baseline = files.read(lines, "baseline", "baseline_frame")
-        signal = baseline[np.isfinite(baseline) & (baseline != 0)]
-        if not signal.size or np.mean(signal > 0) < 0.95:
-            raise InputError(
-                first["baseline"],
-                "is not above zero throughout visual cortex, so it is no baseline",
-                "Give the run's constant beta (SPM writes those last), or its mean image",
-            )
+        _check_baseline(first["baseline"], baseline, first["units"])
         scales = np.empty(len(beta))
         for line in lines.itertuples():
             scales[files.on(line.hemi)] = line.scale
@@ -102,6 +98,24 @@ def _percent(files: BetaFiles, lines: pd.DataFrame) -> tuple[Array, Array | None
             "Check its units, and for raw units its baseline and scale",
         )
     return beta, baseline
+
+
+def _check_baseline(path: Path, baseline: Array, units: str) -> None:
+    signal = baseline[np.isfinite(baseline) & (baseline != 0)]
+    if not signal.size or np.mean(signal > 0) < 0.95:
+        raise InputError(
+            path,
+            "is not above zero throughout visual cortex, so it is no baseline",
+            "Give the run's constant beta (SPM writes those last), or its mean image",
+        )
+    low, high = _SPM_BASELINES
+    if units == "spm" and not low < np.median(signal) < high:
+        raise InputError(
+            path,
+            f"is near {np.median(signal):.0f}, but SPM scales each run to a global mean of 100",
+            "Give the run's constant beta, not a mean of the unscaled images. If the betas are on "
+            "this scale too, write raw as their units",
+        )
 
 
 def _missing(levels: pd.DataFrame, percent: Array) -> Array:

@@ -9,6 +9,8 @@ import pandas as pd
 from vfcortex.errors import InputError
 from vfcortex.io.surfaces import read_label
 from vfcortex.mapping.atlas import Atlas
+from vfcortex.mapping.imported import ImportedMaps, import_maps
+from vfcortex.mapping.prf import MAX_SIZE, hybrid_positions, mapping_agreement, prf_positions
 from vfcortex.mapping.template import flatten
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.scans import Scan, describe_scan, load_scan
@@ -68,41 +70,35 @@ def locate(cortex: Cortex, prf_scans: list[tuple[Scan, Cortex]], radius: float) 
     if settings.mapping == "atlas" and settings.maps is None:
         return Positions(atlas.assign(source="atlas"), "atlas")
 
-    from vfcortex.mapping.prf import hybrid_positions, mapping_agreement, prf_positions
-
     mapping, source = settings.mapping, "prf"
     if settings.maps is None:
         prfs = _fit_prfs(prf_scans)
         names = ", ".join(scan.files.name for scan, _ in prf_scans)
-        note = f"pRFs were fitted to {names}."
+        notes = [f"pRFs were fitted to {names}."]
     else:
-        prfs, tool = imported_maps(cortex)
-        source, note = "imported", f"Retinotopic maps were imported from {tool}."
-        if "area" in prfs:
+        maps = imported_maps(cortex)
+        prfs, source = maps.table, "imported"
+        notes = [f"Positions were imported from {maps.source}.", *maps.notes]
+        if not maps.measured or prfs["size"].isna().all():
+            # The filter on size weeds out bad fits. A template has none; some maps give no size.
+            prfs = prfs.assign(size=MAX_SIZE)
+        if not maps.measured and settings.v1_label is None:
             atlas = atlas.assign(area=prfs["area"].fillna(atlas["area"]))
-        if mapping == "atlas":
-            mapping = "prf" if prfs["r2"].nunique() > 1 else "imported"
+        if mapping != "hybrid":
+            mapping = "prf" if maps.measured else "imported"
     place = hybrid_positions if mapping == "hybrid" else prf_positions
-    agreement = mapping_agreement(atlas, prfs, radius=radius)
-    return Positions(
-        place(atlas, prfs, source=source), mapping, {"mapping_agreement": agreement}, [note]
-    )
+    tables = {"mapping_agreement": mapping_agreement(atlas, prfs, radius=radius)}
+    return Positions(place(atlas, prfs, source=source), mapping, tables, notes)
 
 
-def imported_maps(cortex: Cortex) -> tuple[pd.DataFrame, str]:
-    from vfcortex.mapping.imported import import_maps
-
+def imported_maps(cortex: Cortex) -> ImportedMaps:
     visit, settings = cortex.visit, cortex.visit.settings
     assert settings.maps is not None
     sizes = {hemi: mesh.n_vertices for hemi, mesh in cortex.atlas.hemispheres.items()}
-    maps = import_maps(
-        settings.maps,
-        visit.participant,
-        cortex.vertices,
-        sizes,
-        convention=settings.maps_convention,
+    convention = settings.maps_convention
+    return import_maps(
+        settings.maps, visit.participant, cortex.vertices, sizes, convention=convention
     )
-    return maps.table, maps.source
 
 
 def _fit_prfs(prf_scans: list[tuple[Scan, Cortex]]) -> pd.DataFrame:

@@ -96,7 +96,8 @@ def _verdicts(flow: Flow, verdicts: pd.DataFrame, people: pd.DataFrame) -> None:
     flow.heading("Verdicts against the norms")
     groups = people.set_index("participant_id")["group"].dropna()
     areas = sorted(verdicts["area"].unique())
-    rows, outside = [], set()
+    rows: list[list[object]] = []
+    outside = set()
     for (person, session, eye), own in verdicts.groupby([*VISIT, "eye"], dropna=False, sort=False):
         found = own.set_index("area")
         if found["verdict"].get(areas[0]) == "outside":

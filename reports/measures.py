@@ -40,7 +40,8 @@ def rows_of(table: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
     """The rows that have these values. A missing value matches a missing value."""
     keep = np.ones(len(table), bool)
     for name, value in keys.items():
-        keep &= (table[name].isna() if pd.isna(value) else table[name] == value).to_numpy(bool)
+        same = table[name].isna() if pd.isna(value) else table[name] == value
+        keep &= same.to_numpy(bool, na_value=False)
     return table[keep]
 
 

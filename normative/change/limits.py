@@ -39,9 +39,8 @@ class Limits:
         noise = self._noise(se)
         # Noise that all sectors share passes for gain, but only as far as a sector responds.
         response = np.clip(level / np.maximum(retest.normal, self._rest), 0, 1)
-        as_gain = (
-            noise * self._common / np.maximum(retest.noise, 1e-300) * (1 - (1 - response) ** 2)
-        )
+        common = self._common / np.maximum(retest.noise, 1e-300)
+        as_gain = noise * common * response * (2 - response)
         local = self._local * (level**2 + self._rest**2) + noise - as_gain
         stretch = scale.derivative(level) ** 2
         return (self._gain * level**2 + as_gain) * stretch, local * stretch

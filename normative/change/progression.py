@@ -17,6 +17,7 @@ from vfcortex.normative.change.perimetry import exams_in_period
 from vfcortex.normative.change.series import Columns, Series, analyse
 from vfcortex.normative.change.tables import assemble
 from vfcortex.normative.compatibility import check_compatible
+from vfcortex.normative.measures import completed
 from vfcortex.normative.norms import Norms
 from vfcortex.normative.variances import retest
 from vfcortex.visit_order import order_visits
@@ -60,6 +61,7 @@ def progress(
     InputError
         If nobody has a baseline and a later visit, or the norms do not apply to the baseline.
     """
+    sectors = completed(sectors)
     visits = assign_roles(with_treatment(order_visits(sectors), participants), baseline)
     table = _prepared(sectors, visits)
     values = table["value"].where(table["unreliable"].isna()).to_numpy(float)
@@ -91,8 +93,6 @@ def _prepared(sectors: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
     """The rows of those who can be followed, by person and visit."""
     table = sectors.reindex(columns=[*REQUIRED, *CONTEXT])
     table = table.astype({"spatial_frequency": float, "value": float, "se": float})
-    unmeasured = table["status"].isin(["not-stimulated", "not-mapped"])
-    table["value"] = table["value"].mask(unmeasured | np.isinf(table["value"]))
     dated = visits["ordered_by"] == "date"
     timing = visits[[*VISIT, "visit", "role"]].assign(
         time=visits["years"].where(dated, visits["visit"] - 1), per=np.where(dated, "year", "visit")
@@ -132,7 +132,7 @@ def _in_baseline(everyone: list[Series], n_rows: int) -> Array:
 def _check_norms(table: pd.DataFrame, norms: Norms) -> None:
     """The norms must suit the baseline. A later visit that departs from it is flagged instead."""
     rows = table[table["in_baseline"] | (table["role"] == "baseline")]
-    rows = rows.assign(simulated=table["simulated"].isin([True]).all())
+    rows = rows.assign(simulated=table["simulated"].all())
     # Its remarks on age and site do not bear on a comparison of a person with themselves.
     check_compatible(rows, norms)
 
@@ -151,6 +151,6 @@ def _with_limits(
         if key not in known:
             own = table.iloc[rows]
             variances = retest(norms, own)
-            known[key] = variances and Limits(own["metric"].iloc[0], variances)
+            known[key] = None if variances is None else Limits(own["metric"].iloc[0], variances)
         if limits := known[key]:
             yield series.of_sectors([names.index(name) for name in limits.retest.sectors]), limits

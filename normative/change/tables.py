@@ -66,7 +66,7 @@ def _joined(parts: list[Columns], names: list[str]) -> pd.DataFrame:
 
 
 def _visits(visits: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    simulated = table.loc[table["simulated"].isin([True]), "participant_id"].unique()
+    simulated = table.loc[table["simulated"], "participant_id"].unique()
     return visits.assign(
         date=visits["date"].dt.strftime("%Y-%m-%d"),
         treatment_date=visits["treatment_date"].dt.strftime("%Y-%m-%d"),
@@ -127,7 +127,8 @@ def _remarks(visits: pd.DataFrame, change: pd.DataFrame, fields: pd.DataFrame) -
         remarks.append((person, None, None, "limits", basis[0].lower() + basis[1:].rstrip(".")))
     promoted = change.loc[change["not_tested"] == "is baseline", [*VISIT, "eye"]]
     words = "counted in the baseline of measures that have too few usable visits before it"
-    remarks += [(*visit, "baseline", words) for visit in promoted.drop_duplicates().to_numpy()]
+    for person, session, eye in promoted.drop_duplicates().to_numpy():
+        remarks.append((person, session, eye, "baseline", words))
     untested = change[change["not_tested"].isin(["no norms", "no baseline"])]
     for (person, reason), own in untested.groupby(["participant_id", "not_tested"]):
         measures = own[["eye", "area", "metric"]].drop_duplicates().to_numpy()

@@ -30,7 +30,9 @@ def inherited_sidecar(path: StrPath) -> dict[str, Any]:
 def sidecar_files(path: StrPath) -> list[Path]:
     """The JSON sidecars that apply to a file, the most general first."""
     path = Path(path).absolute()
-    own, stem = entities(path), Path(path.name.removesuffix(".gz")).stem
+    own = entities(path)
+    # A BIDS name has no dot before its extensions, of which it may have two.
+    stem = path.name.partition(".")[0] if "sub" in own else Path(path.name.removesuffix(".gz")).stem
     suffix = stem.rpartition("_")[2]
     general = re.compile(rf"(?:[a-z]+-[^_]+_)*{re.escape(suffix)}")
     found: list[Path] = []

@@ -20,7 +20,7 @@ FEWEST_POINTS = 8
 FEWEST_PEOPLE = 3
 # The candidates: distances in degrees over which likeness fades, and the share of a field's
 # variance that is spatial at all.
-_RANGES = (5.0, 9.0, 16.0, 28.0)
+_RANGES = (5.0, 9.0, 16.0, 28.0, 50.0)
 _SHARES = np.array([0.0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93, 0.98])
 _DRAWS = 4000
 _NEARLY_ONE = 0.999

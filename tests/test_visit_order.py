@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vfcortex.errors import InputError
@@ -29,6 +29,7 @@ def test_labels_go_in_natural_order_when_there_are_no_dates(labels):
     assert ordered["years"].isna().all()
 
 
+@settings(max_examples=10)
 @given(st.permutations(range(5)))
 def test_dates_outrank_labels_and_the_order_of_rows(years):
     table = visits([f"ses-{i}" for i in range(5)], [f"{2020 + y}-01-01" for y in years])

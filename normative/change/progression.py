@@ -141,7 +141,9 @@ def _with_limits(
     table: pd.DataFrame, everyone: list[Series], norms: Norms
 ) -> Iterator[tuple[Series, Limits]]:
     """Each series that the norms cover, cut to the sectors that they cover."""
-    sectors = table["sector"].to_numpy()
+    # One block of objects is sliced many times faster than columns of text.
+    keys = pd.DataFrame(table[[*_SERIES, "sector"]].to_numpy(), None, [*_SERIES, "sector"], object)
+    sectors = keys["sector"].to_numpy()
     measure = table.groupby(_SERIES, dropna=False, sort=False).ngroup().to_numpy()
     known: dict[tuple[int, tuple[str, ...]], Limits | None] = {}
     for series in track(everyone, "Following measures over visits"):
@@ -149,7 +151,7 @@ def _with_limits(
         names = tuple(sectors[rows])
         key = measure[rows[0]], names
         if key not in known:
-            own = table.iloc[rows]
+            own = keys.iloc[rows]
             variances = retest(norms, own)
             known[key] = None if variances is None else Limits(own["metric"].iloc[0], variances)
         if limits := known[key]:

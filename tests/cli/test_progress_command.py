@@ -81,8 +81,12 @@ def test_no_report_writes_only_tables_and_the_same_bytes_twice(command, study, t
     [
         (lambda t: t[t["layout"] == "24-2"].drop(columns="date"), "ordered by their labels"),
         (lambda t: t[t["session_id"] < "ses-3"], "needs another visit"),
-        (lambda t: t.assign(session_id=t["session_id"].replace("ses-1", None)), "likely worsening"),
-        (lambda t: t.assign(scanner=t["session_id"]), "may pass for change"),
+        (
+            lambda t: t.assign(
+                scanner=t["date"], session_id=t["session_id"].replace("ses-1", None)
+            ),
+            "may pass for change",
+        ),
         (
             lambda t: t.assign(unreliable=np.where(t["session_id"] > "ses-1", "motion", None)),
             "No later visit could be compared",

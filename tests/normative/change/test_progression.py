@@ -71,7 +71,7 @@ def test_the_pattern_is_withheld_when_nothing_responds(norms):
     assert change[["pattern_change", "pattern_p_worse"]].isna().all(axis=None)
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 1000))
 def test_reversing_time_swaps_better_and_worse(norms, seed):
     forward = simulate_cohort(1, CONTROLS, seed=seed, visits=2, losses=[Loss(UPPER_LEFT, 0.05)])

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vfcortex.observer import csf, drift, photocurrent
+from vfcortex.observer import csf, drift, photocurrent, smear
 from vfcortex.observer.pooling import pool
-from vfcortex.observer.smear import gaze_loss
+from vfcortex.observer.recording import across_bars
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 import eye_movements as eyes
@@ -98,7 +98,7 @@ def drift_on_excitations() -> list[bool]:
 
 
 def loss(gaze: pd.DataFrame) -> pd.Series:
-    return gaze_loss(gaze, [0.3, 3])["predicted_loss_db"]
+    return smear.gaze_loss(gaze, [0.3, 3])["predicted_loss_db"]
 
 
 def recordings() -> list[bool]:
@@ -118,6 +118,12 @@ def recordings() -> list[bool]:
         met.append(
             check(f"Error (dB) with 0.1° noise, blinks, 30-1000 Hz: {name}", errors, -0.5, 0.5)
         )
+    swing = np.outer(np.sin(2 * np.pi * 4 * eyes.TIME), [1, 0])
+    weights = smear.summation()
+    moments = np.arange(0, 57_000, 7)[:, None] + 5 * np.arange(len(weights) + 1)
+    exact = -10 * np.log10(smear.retained(across_bars(swing[moments])[..., 0], weights, 3))
+    found = [loss(eyes.track(swing, rate=rate, noise=0.1))[1] for rate in (30, 60, 250, 1000)]
+    print(f"Pendular nystagmus at 3 cpd: {span(found)} dB, against {exact:.2f} from the true path")
     return met
 
 
@@ -126,7 +132,7 @@ def speed() -> list[bool]:
     start = time.process_time()
     csf.contrast_sensitivity()
     middle = time.process_time()
-    gaze_loss(runs, [0.3, 3])
+    smear.gaze_loss(runs, [0.3, 3])
     end = time.process_time()
     return [
         check("A whole CSF, 11 frequencies (CPU s)", middle - start, 0, 30),

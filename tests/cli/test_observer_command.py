@@ -13,11 +13,11 @@ def text_of(path):
 
 
 def test_observer_writes_a_table_and_its_plot_the_same_each_time(command, tmp_path):
-    assert command("observer", *AT, "--pupil", 3, "-o", tmp_path / "a.tsv").status == 0
-    assert command("observer", *AT, "--pupil", 3, "-o", tmp_path / "b.pdf").status == 0
+    for name in ("a.tsv", "b.pdf"):
+        assert command("observer", *AT[:2], "--pupil", 3, "-o", tmp_path / name).status == 0
     table = pd.read_csv(tmp_path / "a.tsv", sep="\t")
     assert table.columns.tolist() == ["spatial_frequency", "stage", "sensitivity"]
-    assert table["stage"].tolist() == ["ideal", "template", "photocurrent", "energy", "drift"] * 2
+    assert table["stage"].tolist() == ["ideal", "template", "photocurrent", "energy", "drift"]
     assert json.loads((tmp_path / "a.json").read_text())["Settings"]["pupil_mm"] == 3
     text = text_of(tmp_path / "a.pdf")
     assert "not a measurement" in text

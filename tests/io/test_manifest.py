@@ -14,7 +14,7 @@ TYPED = """Betas for the trial;;;;;;;;
 Subject;Session;Eye;Run;Hemisphere;File;SF (cpd);Contrast (%);Units
 007;1;right;run-01;L;b\\lh.1.mgh;0,3;42,2;% signal change
  007 ;1;R;01;;b\\rh.1.mgh;0,3;42,2;PSC
-007;1;Left;2;;b\\beta_0001.nii;3;100;%
+007;1.0;Left;2.0;;b\\beta_0001.nii;3;100;%
 """
 VOLUME = {"participant": "1", "file": "a.nii", "sf": 3, "contrast": 1, "units": "percent"}
 

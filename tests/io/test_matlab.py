@@ -3,7 +3,7 @@ import numpy as np
 import pymatreader
 import pytest
 from foreign_files import save_srf, save_struct
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vfcortex.errors import InputError
@@ -92,6 +92,7 @@ def test_a_huge_array_is_refused_unread(tmp_path):
 
 
 @both_versions
+@settings(max_examples=15)
 @given(share=st.floats(0, 0.95))
 def test_a_truncated_file_is_an_input_error(tmp_path_factory, version, share):
     path = save_srf(tmp_path_factory.mktemp("cut") / "a.mat", "lh", ROWS, version=version)

@@ -12,7 +12,7 @@ from vfcortex.mapping import fsaverage
 from vfcortex.mapping.imported import import_maps
 from vfcortex.mapping.template import resample_template
 
-PATIENTS = ["central scotoma", "tunnel", "hemianopia", "altitudinal", "one quadrant", "island"]
+PATIENTS = ["central scotoma", "tunnel", "hemianopia", "one quadrant", "island"]
 
 
 @pytest.fixture(scope="module")

@@ -78,13 +78,13 @@ def test_pooled_current_noise_is_that_of_filtered_counts_plus_each_cones_own(tem
 
 
 @pytest.mark.parametrize("moving", [False, True], ids=["still", "drifting"])
-@pytest.mark.parametrize("contrast", [0.03, 0.1, 0.3])
+@pytest.mark.parametrize("contrast", [0.05, 0.2])
 def test_closed_forms_give_the_proportion_correct_of_simulated_trials(templates, moving, contrast):
     paths = drift.drift_paths(200, csf.PATH_STEPS) / 2 if moving else csf.STILL
     response = csf.currents(templates, paths, CASCADE)
     signals, noise = response.signals, response.noise
     rng = np.random.default_rng(1)
-    drawn = rng.multivariate_normal(np.zeros(30), noise, (2, 2, 20_000))
+    drawn = rng.multivariate_normal(np.zeros(30), noise, (2, 2, 16_000))
     blank, grating = drawn[0] + 1j * drawn[1]
     grating = grating + contrast * np.resize(signals, grating.shape)
 

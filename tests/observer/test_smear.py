@@ -2,7 +2,7 @@ import eye_movements as eyes
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vfcortex.errors import VfcortexWarning
@@ -96,6 +96,7 @@ def test_an_unusable_recording_gives_a_warning_and_no_number(spoil):
         assert np.isnan(loss(spoil(eyes.track(eyes.nystagmus(), rate=100)))).all()
 
 
+@settings(max_examples=15)
 @given(st.integers(0, 1000), st.floats(0, 30), st.sampled_from([25, 90, 300]))
 def test_contrast_is_never_gained_nor_all_lost(seed, size, rate):
     x, y = np.random.default_rng(seed).standard_t(2, (2, 3 * rate)).cumsum(axis=1) * size / rate

@@ -62,6 +62,9 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
     rows = rows.reindex(columns=[column.name for column in _COLUMNS])
     if rows.empty:
         raise InputError(path, "lists no betas", "Give a line for each file and condition")
+    for name in ("participant_id", "session_id", "run"):
+        # A numeric column that has been through floating point writes 1 as 1.0.
+        rows[name] = rows[name].map(lambda label: label.removesuffix(".0"), na_action="ignore")
     for name in ("session_id", "frame", "baseline_frame"):
         rows[name] = rows[name].astype(object)
     for name in ("file", "baseline"):

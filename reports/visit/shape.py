@@ -100,8 +100,8 @@ def _finding(row: Any) -> str:
     if row.finding == "no-response":
         return "No clear response"
     misfit = f"Misfit {number(100 * row.misfit, 0)}%"
-    if row.finding == "fits":
-        return f"√C fits\n{misfit}" + ("" if row.p_adjusted < 0.05 else ", within noise")
+    if row.finding != "departs":
+        return f"{'√C fits' if row.finding == 'fits' else 'Too noisy to tell'}\n{misfit}"
     better = {
         "sqrt": "Departs",
         "linear": "Departs: linear",

@@ -26,6 +26,12 @@ def test_a_certain_but_trifling_misfit_is_not_warned_of():
     assert row["finding"] == "fits"
 
 
+def test_a_large_misfit_in_a_noisy_ring_is_neither_a_fit_nor_a_warning():
+    row = shape_table(ring_responses([SHAPES["linear"]], se=0.2)).iloc[0]
+    assert row["finding"] == "inconclusive"
+    assert pd.isna(row["warning"])
+
+
 def test_square_roots_and_blind_rings_are_seldom_warned_of():
     rng, rings = np.random.default_rng(0), [np.sqrt, np.sqrt, np.sqrt, blind, blind]
     visits = [shape_table(ring_responses(rings, se=0.08, rng=rng)) for _ in range(40)]

@@ -19,6 +19,8 @@ COLUMNS = [
 ALPHA = 0.05
 # With data good enough, any model fails a test. A smaller misfit than this hardly alters a slope.
 MATERIAL_MISFIT = 0.05
+# Noise may explain a larger misfit than this, but then √C has not been shown to fit either.
+_DOUBTFUL_MISFIT = 0.1
 # High, because responses share a baseline, and so err together more than their SEs say.
 _RESPONSIVE_Z = 3.5
 # For a table that does not say how well its SEs are known.
@@ -36,9 +38,10 @@ def shape_table(responses: pd.DataFrame) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        `COLUMNS`. ``finding`` is ``fits``, ``departs`` or ``no-response``. A ring departs if its
-        ``p_adjusted`` (Holm's, over the visit's responsive rings) is below 0.05 and its ``misfit``
-        (the root mean square, as a share of the slope) is over 5%; only then has it a ``warning``.
+        `COLUMNS`. ``finding`` is ``fits``, ``departs``, ``inconclusive`` or ``no-response``. A ring
+        departs if its ``p_adjusted`` (Holm's, over the visit's responsive rings) is below 0.05 and
+        its ``misfit`` (the root mean square, as a share of the slope) is over 5%; only then has it
+        a ``warning``.
     """
     rings = responses[
         (responses["area"] == "V1")
@@ -57,7 +60,10 @@ def shape_table(responses: pd.DataFrame) -> pd.DataFrame:
     table["p_adjusted"] = np.nan
     table.loc[tested, "p_adjusted"] = _holm(table.loc[tested, "p"].to_numpy(float))
     departs = (table["p_adjusted"] < ALPHA) & (table["misfit"] > MATERIAL_MISFIT)
-    table["finding"] = np.select([departs, tested], ["departs", "fits"], "no-response")
+    doubtful = table["misfit"] > _DOUBTFUL_MISFIT
+    table["finding"] = np.select(
+        [departs, doubtful, tested], ["departs", "inconclusive", "fits"], "no-response"
+    )
     table["warning"] = pd.Series({row.Index: _warning(row) for row in table[departs].itertuples()})
     return table
 

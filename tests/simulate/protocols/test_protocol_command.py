@@ -39,7 +39,9 @@ def test_every_scheduled_frame_is_written_and_again_the_same(command, tmp_path):
 
 @pytest.mark.parametrize("bits", [8, 10])
 def test_a_written_frame_has_its_contrast_once_the_screens_gamma_acts(command, tmp_path, bits):
-    command("protocol", "gratings", "-o", tmp_path, *SMALL, "--gamma", 2.2, "--bits", bits)
+    command(
+        "protocol", "gratings", "-o", tmp_path, *SMALL, "--gamma", 2.2, "--bits", bits, "--runs", 1
+    )
     index = pd.read_csv(tmp_path / "task-gratings_frames.tsv", sep="\t")
     file = index.query("spatial_frequency == 0.3 and contrast == 0.6")["stim_file"].iloc[0]
     light = np.asarray(Image.open(tmp_path / file), float) ** 2.2

@@ -39,7 +39,8 @@ COHORTS: dict[str, tuple[Population, dict[str, Any]]] = {
     "one blind control": (USUAL, {"blind": True}),
     "two eyes, two visits": (USUAL, {"eyes": ("OD", "OS"), "visits": 2}),
     "24-2, to noise floor": (USUAL, {"layouts": ("24-2",), "measures": (("slope", 12.0),)}),
-    "three measures": (
+    "four quadrants only": (USUAL, {"layouts": ("quadrant",)}),
+    "heavy, three measures": (
         replace(USUAL, tails="heavy"),
         {"measures": (("slope", 0.3), ("slope", 3.0), ("auc", None))},
     ),

@@ -12,12 +12,17 @@ from vfcortex.feedback import track
 from vfcortex.field import schema
 from vfcortex.normative import measures
 from vfcortex.normative.csf_band import with_curve_points
-from vfcortex.normative.measures import TABLE, Block, numbers, texts
+from vfcortex.normative.measures import TABLE, Block, numbers
 from vfcortex.normative.model import fit
-from vfcortex.normative.norms import MAX_SECTORS, MIN_CONTROLS, Norms, Observation, Reference
+from vfcortex.normative.norms import (
+    CONDITIONS,
+    MAX_SECTORS,
+    MIN_CONTROLS,
+    Norms,
+    Observation,
+    Reference,
+)
 from vfcortex.version import __version__
-
-_CONDITIONS = ("protocol", "units", "stimulus_radius")
 
 
 def build_norms(sectors: pd.DataFrame, *, name: str | None = None, source: str = TABLE) -> Norms:
@@ -135,7 +140,7 @@ def _reference(table: pd.DataFrame, block: Block, source: str) -> Reference | No
         raise InputError(source, cause, "Use fewer or coarser layouts")
     value = block.matrix(numbers(table, "value"), places)
     se = measures.rounded(block.matrix(numbers(table, "se"), places), 3)
-    eye, site = texts(table, "eye", block.first), texts(table, "site", block.first)
+    eye, site = block.about["eye"], block.about["site"]
     age = _listed(numbers(table, "age")[block.first])
     observations = [
         Observation.model_validate(
@@ -154,7 +159,7 @@ def _reference(table: pd.DataFrame, block: Block, source: str) -> Reference | No
 
 def _conditions(table: pd.DataFrame, block: Block, source: str) -> dict:
     conditions = {}
-    for name in _CONDITIONS:
+    for name in CONDITIONS:
         found = table[name].iloc[block.rows].dropna().unique().tolist()
         if len(found) > 1:
             cause = f"the controls' {block.measure} differs in {name}: {listed(found, 3)}"

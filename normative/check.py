@@ -208,7 +208,8 @@ def _findings(
     ]
     if smallest:
         sentences.append(
-            f"The smallest detectable loss in a typical sector of {first} is {' and '.join(smallest)}."
+            f"The smallest detectable loss in a typical sector of {first} is "
+            f"{' and '.join(smallest)}."
         )
     if blind := int(sectors["detectable_total"].isna().sum()):
         sentences.append(

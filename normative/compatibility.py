@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from vfcortex.errors import InputError, listed
+from vfcortex.field import schema
 from vfcortex.normative import measures
 from vfcortex.normative.measures import TABLE, Block, Measure
-from vfcortex.normative.norms import Norms, Reference
+from vfcortex.normative.norms import CONDITIONS, Norms
 
 _REMEDY = "Use norms from controls who were measured in the same way"
 
@@ -48,10 +49,10 @@ def check_blocks(
         if reference is None or set(block.places).isdisjoint(reference.places):
             lacking.append(block.measure)
         else:
-            _check_conditions(table, block, reference, source)
             layouts_lacking |= {p.layout for p in block.places} - {
                 p.layout for p in reference.places
             }
+    _check_conditions(table, norms, source)
     _check_kinds([block.measure for block in blocks], norms, source)
     names = list(dict.fromkeys(str(measure) for measure in lacking))
     if len(lacking) == len(blocks):
@@ -75,15 +76,16 @@ def _check_kinds(found: Sequence[Measure], norms: Norms, source: str) -> None:
             raise InputError(source, cause, _REMEDY)
 
 
-def _check_conditions(table: pd.DataFrame, block: Block, reference: Reference, source: str) -> None:
-    for name in ("protocol", "units", "stimulus_radius"):
-        held = getattr(reference, name)
-        if held is None:
-            continue
-        for found in table[name].iloc[block.rows].dropna().unique():
+def _check_conditions(table: pd.DataFrame, norms: Norms, source: str) -> None:
+    for row in table[[*schema.MEASURE, *CONDITIONS]].drop_duplicates().to_dict("records"):
+        measure = Measure.of(row)
+        for name in CONDITIONS:
+            found, held = row[name], getattr(norms.reference(measure), name, None)
+            if held is None or pd.isna(found):
+                continue
             numeric = name == "stimulus_radius"
             if not (math.isclose(found, held, rel_tol=0.01) if numeric else found == held):
-                cause = f"{block.measure} has {name} '{found}', and the norms have '{held}'"
+                cause = f"{measure} has {name} '{found}', and the norms have '{held}'"
                 raise InputError(source, cause, _REMEDY)
 
 

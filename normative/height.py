@@ -9,7 +9,7 @@ from vfcortex.arrays import Array
 from vfcortex.normative.scales import DB, Scale, deviation, quantiles
 
 # Perimetry takes the 7th highest of 52 deviations. Among a few sectors that would be the highest.
-_SHARE, _SHARE_OF_FEW, _FEW = 45 / 51, 0.6, 10
+_SHARE, _SHARE_OF_FEW, FEW_SECTORS = 45 / 51, 0.6, 10
 _TAIL_DF_OF_FEW = 12
 # Below this loading a sector is mostly noise, and its ratio to normal says nothing of gain.
 _LEAST_FOR_GAIN = 0.4
@@ -46,11 +46,11 @@ class Leveller:
     @property
     def tail_df(self) -> float:
         """A height from a few sectors is itself one of them, which gives the pattern long tails."""
-        return np.inf if self.strong.sum() >= _FEW else _TAIL_DF_OF_FEW
+        return np.inf if self.strong.sum() >= FEW_SECTORS else _TAIL_DF_OF_FEW
 
     def near_top(self, deviations: Array) -> Array:
         """The general height of each row of (eyes, places) deviations."""
-        share = _SHARE if self.strong.sum() >= _FEW else _SHARE_OF_FEW
+        share = _SHARE if self.strong.sum() >= FEW_SECTORS else _SHARE_OF_FEW
         return quantiles(deviations[:, self.strong], share)
 
     def height(self, values: Array, expected: Array) -> Array:

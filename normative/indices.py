@@ -8,6 +8,7 @@ import numpy as np
 from vfcortex.arrays import Array
 from vfcortex.normative import predictive
 from vfcortex.normative.deviations import TOO_LOW, Deviations
+from vfcortex.normative.height import FEW_SECTORS
 from vfcortex.normative.model import Model
 from vfcortex.normative.predictive import Predictive, against_controls, divided, mean
 from vfcortex.normative.regions import Regions, regions_of
@@ -17,6 +18,7 @@ OUTSIDE, BORDERLINE = 0.05, 0.10
 WHOLE_FIELD_WEIGHT = 0.25
 # A twentieth of the field is given the tails of t with this many degrees of freedom.
 _TAIL_DF, _TAIL_SHARE = 7, 1 / 20
+_MOST_KURTOSIS = 0.6
 _CORRELATIONS = np.linspace(0, 0.9, 10)
 
 
@@ -67,7 +69,7 @@ def indices(model: Model, found: Deviations, eyes: Array, has: Array) -> Indices
         (np.sqrt(excess) @ weights) ** 2
         + found.height_variance[eyes] * (weights @ model.loading[columns]) ** 2,
     )
-    region_p = search.spread.p(pattern @ search.contrasts, excess @ search.contrasts**2)
+    region_p = search.spread.p(_despiked(pattern, search), excess @ search.contrasts**2)
     region_weights = (1 - WHOLE_FIELD_WEIGHT) * search.regions.weights
     # A region that is lower than the rest, yet no lower than normal, is never more than borderline.
     not_low = total @ np.maximum(search.contrasts, 0) >= 0
@@ -110,14 +112,36 @@ def search_of(model: Model, has: tuple[bool, ...]) -> Search:
     contrasts = _contrasts(regions.inside, regions.outside, model.loading[columns])
     if not regions.names:
         return Search(regions, contrasts, Predictive(np.ones(0), np.ones(0)), 0.0)
-    own = _spread(model, model.pattern_stand_ins[:, list(has)], contrasts)
+    combined = _combined(model.pattern_stand_ins[:, list(has)], contrasts)
+    own = _spread(model, combined, contrasts)
     scaled = contrasts * np.sqrt(model.pattern.variance[columns])[:, None]
     modelled = ((_CORRELATIONS[:, None, None] ** regions.steps @ scaled) * scaled).sum(axis=1)
     best = np.argmin(np.log(own.variance / modelled).var(axis=1))
     ratio = predictive.moderated(own.variance / modelled[best], own.df, np.zeros(len(own.df), int))
     spread = replace(ratio, variance=ratio.variance * modelled[best])
-    spread = _with_tails(spread, regions, np.mean(np.asarray(model.pattern.skewness)[columns]))
+    # Among a few sectors, skewness comes from taking out the height, which contrasts undo.
+    skewness = np.mean(np.asarray(model.pattern.skewness)[columns]) * (len(columns) >= FEW_SECTORS)
+    spread = _with_tails(spread, regions, skewness).with_tails(_shown_tail_df(model, combined, own))
     return Search(regions, contrasts, spread, float(_CORRELATIONS[best]))
+
+
+def _despiked(pattern: Array, search: Search) -> Array:
+    """Each region's contrast. The lowest of many sectors speaks only for itself.
+
+    Otherwise one stray sector, which health often has, would drag down every region that holds it.
+    """
+    contrasts = pattern @ search.contrasts
+    if pattern.shape[1] < FEW_SECTORS:
+        return contrasts
+    raised = np.maximum(pattern, np.partition(pattern, 1, axis=1)[:, [1]])
+    return np.where(search.regions.inside.sum(axis=0) > 1, raised @ search.contrasts, contrasts)
+
+
+def _shown_tail_df(model: Model, combined: Array, own: Predictive) -> float:
+    """The degrees of freedom of the t whose excess kurtosis, about 6/df, the controls show."""
+    fourth = model.people.mean((combined**2 / own.variance) ** 2)
+    excess = np.nan_to_num(mean(fourth - 3 * own.df / (own.df + 2), axis=0))
+    return 6 / float(np.clip(excess, 1e-6, _MOST_KURTOSIS))
 
 
 def _with_tails(spread: Predictive, regions: Regions, skewness: float) -> Predictive:
@@ -144,8 +168,7 @@ def _combined(stand_ins: Array, contrasts: Array) -> Array:
     return divided(filled @ first, known @ first) - divided(filled @ second, known @ second)
 
 
-def _spread(model: Model, stand_ins: Array, contrasts: Array) -> Predictive:
-    combined = _combined(stand_ins, contrasts)
+def _spread(model: Model, combined: Array, contrasts: Array) -> Predictive:
     least = model.scale.least_sd**2 * np.maximum(contrasts, 0).max(axis=0)
     variance = np.fmax(model.people.mean(combined**2), least)
     return Predictive(variance, np.maximum(model.people.count(combined) - 1, 1))
@@ -182,5 +205,5 @@ def _hemifield_p(model: Model, has: Array, side: Array, pattern: Array, excess: 
     if not side.min() < 0 < side.max():
         return np.full(len(pattern), np.nan)
     contrast = _contrasts(side[:, None] > 0, side[:, None] < 0, model.loading[model.lead[has]])
-    spread = _spread(model, model.pattern_stand_ins[:, has], contrast)
+    spread = _spread(model, _combined(model.pattern_stand_ins[:, has], contrast), contrast)
     return 2 * spread.p(-np.abs(pattern @ contrast), excess @ contrast**2)[:, 0]

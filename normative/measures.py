@@ -91,6 +91,8 @@ class Block:
         For each, the index of its eye-visit in ``first``, and of its sector in ``places``.
     first
         The position in the table of each eye-visit's first row.
+    about
+        Each eye-visit's participant_id, session_id, eye, site and group, with None for missing.
     """
 
     measure: Measure
@@ -99,6 +101,7 @@ class Block:
     place: Array
     first: Array
     places: list[Place]
+    about: dict[str, Array]
 
     def columns(self, places: Sequence[Place]) -> Array:
         """Each row's index in ``places``, or -1."""
@@ -140,9 +143,10 @@ def numbers(table: pd.DataFrame, column: str) -> Array:
     return table[column].to_numpy(float, na_value=np.nan)
 
 
-def texts(table: pd.DataFrame, column: str, rows: Array) -> list[str | None]:
-    """Some rows of a column as text, with None for missing."""
-    return [None if pd.isna(text) else str(text) for text in table[column].iloc[rows].tolist()]
+def texts(table: pd.DataFrame, column: str) -> Array:
+    """A column as text, with None for missing."""
+    codes, found = pd.factorize(table[column])
+    return np.array([*map(str, found), None], object)[codes]
 
 
 def group_codes(table: pd.DataFrame, columns: Sequence[str]) -> Array:
@@ -155,6 +159,7 @@ def blocks(table: pd.DataFrame, source: str = TABLE) -> Iterator[Block]:
     measure_codes, measures = _coded(table, schema.MEASURE, Measure.of)
     place_codes, places = _coded(table, ["eye", *schema.PLACE], lambda row: Place.of(**row))
     eye_codes = group_codes(table, [*schema.VISIT, "eye"])
+    labels = {name: texts(table, name) for name in (*schema.VISIT, "eye", "site", "group")}
     order = np.argsort(measure_codes, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(measure_codes[order])) + 1)
     for measure, rows in zip(measures, groups, strict=True):
@@ -163,7 +168,8 @@ def blocks(table: pd.DataFrame, source: str = TABLE) -> Iterator[Block]:
         if len(np.unique(eye * len(used) + place)) < len(rows):
             remedy = "Give each visit once, and each of a person's visits its own session_id"
             raise InputError(source, f"repeats a sector of {measure}", remedy)
-        yield Block(measure, rows, eye, place, rows[first], [places[code] for code in used])
+        about = {name: label[rows[first]] for name, label in labels.items()}
+        yield Block(measure, rows, eye, place, rows[first], [places[code] for code in used], about)
 
 
 def rounded(values: Array, digits: int) -> Array:

@@ -23,6 +23,8 @@ FORMAT = "vfcortex-norms"
 FORMAT_VERSION = 1
 MIN_CONTROLS = 5
 MAX_SECTORS = 1000
+# What must be the same in every control, and in everyone who is scored against them.
+CONDITIONS = ("protocol", "units", "stimulus_radius")
 
 _Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 

@@ -1,5 +1,7 @@
 """Controls who are too far from the rest to be part of the norm."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -33,14 +35,19 @@ def outlying(working: Array, people: People, least_sd: float) -> Array:
 
 def _extreme(values: Array, least_sd: float) -> Array:
     """Peel off the most extreme, up to a sixth, so that two outliers cannot hide each other."""
-    kept = np.ones(len(values), bool)
-    found = ~kept
-    for _ in range(len(values) // _FEWEST_TO_JUDGE):
-        worst = np.argmax(np.abs(values - values[kept].mean()) * kept + kept)
-        kept[worst] = False
-        rest = values[kept]
-        spread = max(rest.std(ddof=1), least_sd) * np.sqrt(1 + 1 / len(rest))
-        p = 2 * special.stdtr(len(rest) - 1, -abs(values[worst] - rest.mean()) / spread)
-        if p * len(values) < _LEVEL:
-            found = ~kept
-    return found
+    order = np.argsort(values)
+    ordered = (values[order] - values.mean()).tolist()
+    first, last = 0, len(values) - 1
+    total, squares = sum(ordered), sum(value**2 for value in ordered)
+    peeled, t = [], []
+    for n in range(last, last - len(values) // _FEWEST_TO_JUDGE, -1):
+        low = ordered[first] + ordered[last] < 2 * total / (n + 1)
+        worst = first if low else last
+        first, last = first + low, last - (not low)
+        total, squares = total - ordered[worst], squares - ordered[worst] ** 2
+        variance = max((squares - total**2 / n) / (n - 1), least_sd**2)
+        peeled.append(order[worst])
+        t.append(abs(ordered[worst] - total / n) / math.sqrt(variance * (1 + 1 / n)))
+    p = 2 * special.stdtr(len(values) - 2 - np.arange(len(t)), np.negative(t))
+    count = np.flatnonzero(p * len(values) < _LEVEL).max(initial=-1) + 1
+    return np.isin(np.arange(len(values)), peeled[:count])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from vfcortex.arrays import Array
 
@@ -26,12 +26,15 @@ class People:
 
     starts: Array
     index: Array
+    membership: sparse.csr_array
 
     @classmethod
     def of(cls, labels: Array) -> Self:
         """From one label a row, in sorted order."""
         _, starts, index = np.unique(labels, return_index=True, return_inverse=True)
-        return cls(starts, index)
+        rows = np.arange(len(labels))
+        membership = np.ones(len(rows)), rows, np.append(starts, len(rows))
+        return cls(starts, index, sparse.csr_array(membership, shape=(len(starts), len(rows))))
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -41,8 +44,7 @@ class People:
         if len(self) == len(values):
             return values
         known = np.isfinite(values)
-        total = np.add.reduceat(np.where(known, values, 0), self.starts)
-        return divided(total, np.add.reduceat(known, self.starts, dtype=float))
+        return divided(self.membership @ np.where(known, values, 0), self.membership @ known)
 
     def count(self, values: Array) -> Array:
         """How many people have a value."""
@@ -136,10 +138,13 @@ def family_mean(values: Array, family: Array) -> Array:
     return np.bincount(family, values)[family] / np.bincount(family)[family]
 
 
-def mean(values: Array, axis: int, weights: Array | float = 1.0) -> Array:
+def mean(values: Array, axis: int, weights: Array | None = None) -> Array:
     """A weighted mean that skips NaN, and is NaN, without a warning, if nothing is left."""
     known = np.isfinite(values)
-    return divided((np.where(known, values, 0) * weights).sum(axis), (known * weights).sum(axis))
+    filled = np.where(known, values, 0)
+    if weights is None:
+        return divided(filled.sum(axis), known.sum(axis))
+    return divided((filled * weights).sum(axis), (known * weights).sum(axis))
 
 
 def divided(top: Array, bottom: Array) -> Array:

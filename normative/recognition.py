@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.normative.measures import CONTROL_GROUPS, Block, numbers, texts
+from vfcortex.normative.measures import CONTROL_GROUPS, Block, numbers
 from vfcortex.normative.norms import Controls, Norms
 
 # Two people do not agree by chance in this many different numbers.
@@ -29,8 +29,7 @@ def recognise(table: pd.DataFrame, blocks: Sequence[Block], norms: Norms) -> dic
         values = block.matrix(numbers(table, "value"), controls.places)
         age = numbers(table, "age")[block.first]
         who, session, eye, group = (
-            texts(table, name, block.first)
-            for name in ("participant_id", "session_id", "eye", "group")
+            block.about[name] for name in ("participant_id", "session_id", "eye", "group")
         )
         matches: dict[int, set[int]] = {}
         for row, match in _matching(values, controls):

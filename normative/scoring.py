@@ -84,10 +84,14 @@ def score_sectors(sectors: pd.DataFrame, norms: Norms, *, source: str = TABLE) -
     controls = recognise(table, blocks, norms)
     scores = {name: np.full(len(table), np.nan) for name in _PER_SECTOR}
     findings: list[tuple[int, Finding]] = []
+    unreliable = texts(table, "unreliable")
     for block in track(blocks, "Scoring"):
         reference = norms.reference(block.measure)
         if reference is not None and not set(block.places).isdisjoint(reference.places):
             found = _score_block(table, block, reference, controls, scores)
+            for eye, reason in zip(block.eye, unreliable[block.rows], strict=True):
+                if reason is not None:
+                    found[eye] = replace(found[eye], unreliable=reason)
             findings += zip(block.first.tolist(), found, strict=True)
     tables = _tables(table, sorted(findings, key=lambda item: item[0]))
     if len(band := csf_band(table, norms, controls)):
@@ -118,8 +122,8 @@ def _score_block(
         value=block.matrix(numbers(table, "value"), reference.places),
         se=block.matrix(numbers(table, "se"), reference.places),
         age=numbers(table, "age")[block.first],
-        site=np.array(texts(table, "site", block.first), object),
-        control=[controls.get(str(who)) for who in texts(table, "participant_id", block.first)],
+        site=block.about["site"],
+        control=[controls.get(who) for who in block.about["participant_id"]],
     )
     findings = [Finding(block.measure)] * len(block.first)
     matrices = {name: np.full(eyes.value.shape, np.nan) for name in scores}
@@ -132,10 +136,6 @@ def _score_block(
     known = columns >= 0
     for name, matrix in matrices.items():
         scores[name][block.rows[known]] = matrix[block.eye[known], columns[known]]
-    bad = table["unreliable"].iloc[block.rows].notna().to_numpy()
-    reasons = dict(zip(block.eye[bad], texts(table, "unreliable", block.rows[bad]), strict=True))
-    for eye, reason in reasons.items():
-        findings[eye] = replace(findings[eye], unreliable=reason)
     return findings
 
 

@@ -1,16 +1,18 @@
 """Fitting any model to arrays or files."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
 from vfcortex.io.hrf import read_hrf
-from vfcortex.io.loose_runs import Arrays, Tables, load_runs
+from vfcortex.io.loose_runs import Arrays, Tables, file_names, load_runs
 from vfcortex.models import crf, ncsf, prf, psft, slope
 from vfcortex.models.design import HIGH_PASS, Run, percent_change
 from vfcortex.models.hrf import NAMED, Hrf
@@ -48,6 +50,8 @@ def fit(
     start_time: float | None = None,
     conditions: StrPath | None = None,
     baseline_contrast: float = motion.BASELINE_CONTRAST,
+    coherence: str = "saturating",
+    interaction: bool = False,
 ) -> pd.DataFrame:
     """Fit a model to every vertex of one run, or of several together.
 
@@ -81,8 +85,9 @@ def fit(
         with events. With an aperture it is half a TR: midway through the first frame.
     conditions
         A table that gives each ``trial_type`` its frequency and contrast.
-    baseline_contrast
-        For ``motion``: the contrast of the dots between trials.
+    baseline_contrast, coherence, interaction
+        For ``motion``: the contrast of the dots between trials; whether the response to coherence
+        is ``saturating`` or ``linear``; and whether to add the product of the two terms.
 
     Returns
     -------
@@ -91,6 +96,8 @@ def fit(
         listed in the manual. ``attrs["hrf"]`` names the HRF that was used.
     """
     _check_options(model, tr, high_pass, jobs, start_time)
+    if coherence not in ("saturating", "linear"):
+        raise InputError("coherence", f"cannot be {coherence}", "Choose saturating or linear")
     needed, given = ("an aperture", aperture) if model == "prf" else ("events", events)
     if given is None or (events is not None and aperture is not None):
         raise InputError(model, f"is fitted from {needed} alone", f"Give {needed}")
@@ -110,21 +117,28 @@ def fit(
     if model not in _ENGINE:  # the engine scales its data as it goes, to bound its memory
         runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
 
-    if model == "motion":
-        own = None if hrf in (None, "fit") else choose_hrf(hrf or "", runs, high_pass=high_pass)
-        name = own.name if own else "fitted"
-        fits = motion.fit_motion(
-            runs, hrf=own, high_pass=high_pass, baseline_contrast=baseline_contrast
-        )
-    else:
+    chosen = None  # the motion model fits an HRF of its own kind
+    if model != "motion" or hrf not in (None, "fit"):
         chosen = choose_hrf(hrf or "spm", runs, high_pass=high_pass)
-        name = chosen.name
-        if model in _ENGINE:
-            fits = _ENGINE[model](runs, hrf=chosen, high_pass=high_pass, prior=prior, jobs=jobs)
-        else:
-            solve = slope.fit_slope if model == "slope" else crf.fit_crf
-            fits = solve(runs, hrf=chosen, high_pass=high_pass)
-    fits.attrs.update(hrf=name, start_time=start_time)
+    form: dict[str, Any] = {
+        "baseline_contrast": baseline_contrast,
+        "coherence": coherence,
+        "interaction": interaction,
+    }
+    solve: dict[str, Callable[..., pd.DataFrame]] = {
+        "slope": slope.fit_slope,
+        "crf": crf.fit_crf,
+        "motion": partial(motion.fit_motion, **form),
+        **{name: partial(each, prior=prior, jobs=jobs) for name, each in _ENGINE.items()},
+    }
+    try:
+        fits = solve[model](runs, hrf=chosen, high_pass=high_pass)
+    except InputError as error:
+        # Models see runs and not files, so the file at fault is named here.
+        if error.source in ("events", "aperture", "stimulus") and (names := file_names(given)):
+            raise InputError(names, error.cause, error.remedy) from None
+        raise
+    fits.attrs.update(hrf=chosen.name if chosen else "fitted", start_time=start_time)
     return fits
 
 

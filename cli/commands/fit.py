@@ -16,6 +16,11 @@ class Model(StrEnum):
     motion = "motion"
 
 
+class Coherence(StrEnum):
+    saturating = "saturating"
+    linear = "linear"
+
+
 def _period(text: str) -> float | None:
     if text.lower() == "none":
         return None
@@ -88,6 +93,12 @@ def fit(
         float,
         typer.Option(min=0, max=1, metavar="FRACTION", help="For motion: between trials."),
     ] = 0.25,
+    coherence: Annotated[
+        Coherence, typer.Option(help="For motion: the form of the response to coherence.")
+    ] = Coherence.saturating,
+    interaction: Annotated[
+        bool, typer.Option("--interaction", help="For motion: add contrast times coherence.")
+    ] = False,
 ) -> None:
     """Fit a model to each vertex, and write a table with a row for each.
 
@@ -129,6 +140,8 @@ def fit(
         start_time=start_time,
         conditions=conditions,
         baseline_contrast=baseline_contrast,
+        coherence=coherence.value,
+        interaction=interaction,
     )
     settings = {"model": model.value, "tr": tr, "high_pass": period, **fits.attrs}
     if "at_bound" in fits:
@@ -136,7 +149,9 @@ def fit(
     if model is Model.prf:
         settings["width"] = width
     if model is Model.motion:
-        settings["baseline_contrast"] = baseline_contrast
+        settings.update(
+            baseline_contrast=baseline_contrast, coherence=coherence.value, interaction=interaction
+        )
     sidecar = describe("fit", units=fitting.UNITS[model], settings=settings, inputs=inputs)
     write_table(output, fits, sidecar)
 

@@ -80,6 +80,11 @@ def load_runs(
     return runs
 
 
+def file_names(sources: Arrays | Tables) -> str:
+    """The files among some inputs, for a message."""
+    return listed([source for source in _as_list(sources) if _is_path(source)])
+
+
 def _is_path(source: object) -> bool:
     return isinstance(source, str | PathLike)
 
@@ -101,7 +106,9 @@ def _one_each(items: list[Any], n_runs: int, what: str, *, shared: bool = True) 
         return items * n_runs
     if len(items) != n_runs:
         remedy = "Give one for each run, in the same order" + ", or one for all" * shared
-        raise InputError(what, f"{len(items)} given, for {n_runs} BOLD runs", remedy)
+        raise InputError(
+            what, f"{len(items)} given, for {n_runs} BOLD run{'s' * (n_runs > 1)}", remedy
+        )
     return items
 
 

@@ -24,6 +24,8 @@ def tuning_runs(runs: Sequence[Run]) -> dict[str, list[int]]:
     tuning = _supporting(
         runs, lambda some: psft.obstacle(some) is None and psft.contrast_is_balanced(some)
     )
+    # Runs that were made for it are better than those that merely allow it.
+    tuning = [i for i in tuning if i not in sensitivity] or tuning
     found = {"auc": sensitivity, "sfp": sensitivity, "psft_peak": tuning}
     found["responsive"] = sensitivity or tuning
     return {metric: chosen for metric, chosen in found.items() if chosen}

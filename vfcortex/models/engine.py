@@ -163,9 +163,9 @@ def _describe(fitter: Fitter, null: noise.Null, data: Array) -> dict[str, Array]
     fitted, p = minima.amplitude > 0, null.p(screening.statistic)
     return {
         "r2": np.minimum(minima.explained / screening.total, 1),
-        **{name: np.where(fitted, column, np.nan) for name, column in values.items()},
+        **values,
         "amplitude": minima.amplitude,
-        **{f"{name}_se": np.where(fitted, column, np.nan) for name, column in errors.items()},
+        **{f"{name}_se": column for name, column in errors.items()},
         "p": p,
         "responsive": fitted & (p <= noise.ALPHA),
         "at_bound": ~fitted | at_bound(model, minima.theta),

@@ -115,7 +115,7 @@ def _responses(runs: list[Run], high_pass: float | None) -> tuple[Explained, Arr
 
     def explained(hrf: Hrf) -> Array:
         design = series.design(model.regressors, hrf)
-        root = np.linalg.qr(design.T, mode="r")
+        root = np.asarray(np.linalg.qr(design.T, mode="r"))
         return minimise(model, root, data @ design.T, total, weight, starts).explained
 
     return explained, total, series.dof

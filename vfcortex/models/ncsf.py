@@ -30,16 +30,16 @@ PARAMETERS = (
     logarithmic(0.001, 6, median=2, factor=3),  # SFp, cpd
     logarithmic(0.001, 200, median=60, factor=5),  # CSp
     Parameter(0, 1.5**2, prior_mean=1.2, prior_sd=1),  # w²
-    logarithmic(0.1, 10, median=2, factor=1.7),  # q
+    logarithmic(0.1, 10, median=1.5, factor=2.5),  # q
 )
 
 
 def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
-    """``values`` holds each condition's ln frequency and ln contrast."""
+    """``values`` holds each condition's ln frequency, ln contrast and the left branch's w²."""
     ln_sfp, ln_csp, right, q = theta[0], theta[1], theta[2], math.exp(theta[3])
     for k in range(values.shape[1]):
         d = values[0, k] - ln_sfp
-        curvature = (WIDTH_LEFT**2 if d < 0 else right) / _LN10
+        curvature = (values[2, k] if d < 0 else right) / _LN10
         drive = q * (values[1, k] + ln_csp - curvature * d * d)  # q ln(C S)
         response = 1 / (1 + math.exp(min(-drive, 200.0)))
         slope = response * (1 - response)
@@ -50,27 +50,29 @@ def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
         out[4, k] = slope * drive
 
 
-def log_sensitivity(frequency: Array, sfp: Array, csp: Array, width_right: Array) -> Array:
+def log_sensitivity(
+    frequency: Array, sfp: Array, csp: Array, width_right: Array, width_left: float = WIDTH_LEFT
+) -> Array:
     """log10 sensitivity, (frequency, vertex), at frequencies in cpd."""
     d = np.log10(frequency)[:, None] - np.log10(sfp)
-    width = np.where(d < 0, WIDTH_LEFT, width_right)
+    width = np.where(d < 0, width_left, width_right)
     return np.asarray(np.log10(csp) - (width * d) ** 2)
 
 
-def _area(sfp: Array, csp: Array, width_right: Array) -> Array:
-    curve = log_sensitivity(AUC_FREQUENCIES, sfp, csp, width_right).clip(0)
+def _area(sfp: Array, csp: Array, width_right: Array, width_left: float) -> Array:
+    curve = log_sensitivity(AUC_FREQUENCIES, sfp, csp, width_right, width_left).clip(0)
     return np.asarray(np.trapezoid(curve, np.log10(AUC_FREQUENCIES), axis=0))
 
 
 # The healthy curve that the model's authors take as 100%.
-_STANDARD_AREA = float(_area(np.array([2.5]), np.array([166.0]), np.array([1.28]))[0])
+_STANDARD_AREA = float(_area(np.array([2.5]), np.array([166.0]), np.array([1.28]), WIDTH_LEFT)[0])
 
 
-def report(theta: Array) -> dict[str, Array]:
+def report(theta: Array, width_left: float = WIDTH_LEFT) -> dict[str, Array]:
     sfp, csp, width = np.exp(theta[:, 0]), np.exp(theta[:, 1]), np.sqrt(theta[:, 2])
     decades = np.sqrt(np.log10(csp).clip(0)) / width.clip(1e-9)
     return {
-        "auc": 100 * _area(sfp, csp, width) / _STANDARD_AREA,
+        "auc": 100 * _area(sfp, csp, width, width_left) / _STANDARD_AREA,
         "sfp": sfp,
         "csp": csp,
         "width_right": width,
@@ -103,7 +105,7 @@ def obstacle(runs: Sequence[Run]) -> str | None:
     return None
 
 
-def build(runs: Sequence[Run]) -> Model:
+def build(runs: Sequence[Run], *, width_left: float = WIDTH_LEFT) -> Model:
     """The model for these runs' events."""
     if reason := obstacle(runs):
         raise InputError(
@@ -119,9 +121,9 @@ def build(runs: Sequence[Run]) -> Model:
         parameters=PARAMETERS,
         grids=_grids(),
         regressors=partial(gratings.regressors, levels),
-        report=report,
+        report=partial(report, width_left=width_left),
         n_features=len(levels),
-        values=np.ascontiguousarray(np.log(levels.to_numpy(float).T)),
+        values=np.array([*np.log(levels.to_numpy(float).T), np.full(len(levels), width_left**2)]),
     )
 
 

@@ -70,7 +70,7 @@ def minimise(
         compiled(model.equation, EQUATION),
         model.values,
         model.indices,
-        *(np.require(a, float, "CW") for a in (limits, root, cross, total, weight, starts)),
+        *(np.ascontiguousarray(a, float) for a in (limits, root, cross, total, weight, starts)),
         found.theta,
         found.amplitude,
         found.response,

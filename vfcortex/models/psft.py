@@ -20,9 +20,11 @@ from vfcortex.models.engine import fit_model
 from vfcortex.models.hrf import SPM, Hrf
 from vfcortex.models.model import Model, lattice, logarithmic
 
+# Real low-pass vertices lie on a long ridge of low μ and wide σ. Any firmer prior lifts their
+# peaks, and so flattens the fall of peak with eccentricity.
 PARAMETERS = (
-    logarithmic(0.009, 6, median=1, factor=5),  # μ, cpd
-    logarithmic(0.1, 4, median=1, factor=2.5),  # σ
+    logarithmic(0.009, 6, median=1, factor=100),  # μ, cpd
+    logarithmic(0.1, 4, median=1.2, factor=4),  # σ
 )
 _HALF_HEIGHT = math.sqrt(2 * math.log(2))
 

@@ -67,7 +67,7 @@ class Series:
         """Clean (vertex, volume) data of the rows usable in every run, and a mask of those."""
         parts = [run.bold[rows] for run in self.runs]
         usable = np.all([(part != part[:, :1]).any(axis=1) for part in parts], axis=0)
-        data = np.concatenate(parts, axis=1, dtype=float)
+        data = np.concatenate(parts, axis=1, out=np.empty((len(usable), self.n_volumes)))
         # A NaN or an infinity stays in its own row, which is dropped below.
         with np.errstate(all="ignore"):
             for span in compress(self.spans, self.raw):

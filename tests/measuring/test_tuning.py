@@ -1,0 +1,57 @@
+import numpy as np
+import pandas as pd
+import pytest
+from planted_tuning import blocks, event_run, ncsf_run, noisy, psft_run
+
+from vfcortex.measuring.tuning import maps_from_fits, tuning_maps, tuning_replicates, tuning_runs
+from vfcortex.models.design import Run
+
+GRATINGS = blocks([0.3, 3], [0.075, 0.4, 0.6, 1], duration=9)
+
+
+def test_each_metric_comes_from_the_runs_that_support_it():
+    two = event_run(GRATINGS, np.ones(len(GRATINGS)))
+    assert tuning_maps([two]).empty
+    assert tuning_runs([two, psft_run()]) == {"psft_peak": [1], "responsive": [1]}
+    both = [psft_run(peak=1.2), two, ncsf_run(sfp=3)]
+    assert tuning_runs(both)["auc"] == [2]
+    assert tuning_maps(both).loc[0, ["sfp", "psft_peak"]].tolist() == pytest.approx([3, 1.2], 0.01)
+
+
+def test_frequencies_that_are_split_between_runs_are_pooled():
+    halves = [blocks(some, [0.01, 0.1, 0.8]) for some in ([0.5, 3], [1, 12])]
+    assert tuning_runs([event_run(e, np.ones(len(e))) for e in halves])["auc"] == [0, 1]
+
+
+def test_blind_cortex_lowers_auc_and_has_no_preferred_frequency():
+    run = noisy(ncsf_run(), 601, 0.5, rho=0.4, gain=np.arange(601) < 300)
+    run.bold[600] = np.nan
+    maps = tuning_maps([run])
+    seeing, blind = maps[:300], maps[300:600]
+    assert seeing["responsive"].mean() > 0.98
+    assert blind["auc"].notna().all()
+    assert blind["auc"].mean() < 0.04 * seeing["auc"].mean()
+    assert blind["csf_3"].mean() < 0.08
+    assert seeing["csf_3"].mean() == pytest.approx(2 - (1.1 * np.log10(1.5)) ** 2, abs=0.1)
+    assert blind["sfp"].isna().mean() > 0.97
+    assert maps.loc[600].isna().all()
+
+
+def test_raised_thresholds_lower_auc():
+    normal, raised = (tuning_maps([noisy(ncsf_run(csp=csp), 100, 0.4)]) for csp in (100, 10))
+    # A tenth of the sensitivity takes 1 from the log curve: about 48 points over 0.5 to 18 cpd.
+    assert normal["auc"].mean() - raised["auc"].mean() == pytest.approx(48, abs=6)
+
+
+def test_replicates_give_a_sectors_error_when_its_vertices_share_noise():
+    shared = noisy(psft_run(), 120, 0.2, rho=0.3)
+    own = noisy(psft_run(), 1200, 0.1, gain=0, seed=1)
+    runs = [Run(shared.bold.repeat(10, axis=0) + own.bold, shared.tr, shared.events)]
+    maps = [tuning_maps(runs), *tuning_replicates(runs)]
+    means = np.array([each["psft_peak"].to_numpy().reshape(-1, 10).mean(axis=1) for each in maps])
+    assert 0.7 < np.sqrt(means[1:].var(axis=0, ddof=1).mean()) / means[0].std() < 1.3
+
+
+def test_another_tools_fits_with_no_responsive_column_pass_through():
+    fits = pd.DataFrame({"auc": [80.0, np.nan], "sfp": [2.0, np.nan]})
+    pd.testing.assert_frame_equal(maps_from_fits(fits), fits)

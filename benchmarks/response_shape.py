@@ -114,7 +114,11 @@ def observers(
         clean = np.array([response(plan.events, times) for response in responses])
         bold = np.repeat(clean, len(sd) // len(responses), axis=0)
         made.append(
-            Run(bold + sd[:, None] * noise(rng, *bold.shape, 1, (0.6,)), plan.tr, plan.events)
+            Run(
+                bold + sd[:, None] * noise(rng, len(bold), plan.n_volumes, 1, (0.6,)),
+                plan.tr,
+                plan.events,
+            )
         )
     return fit_areas(made, np.array([f"{k:03}" for k in range(len(sd))])).table
 

@@ -104,11 +104,14 @@ def _retests(model: Retest, baselines: list[Scan], rng: np.random.Generator) -> 
     se = np.array([baselines[-1].errors.get(name) for name in model.sectors], float)
     own = [list(model.sectors).index(name) for name in baselines[-1].values]
     level = np.where(np.isnan(level), model.normal, level)
-    # The day's gain multiplies, so it moves a blind sector far less than it moves a control's.
-    loading = model.scale.loading(level)
-    sd = np.sqrt(model.sector_variance + model.excess(se, level))
-    covariance = np.outer(loading, loading) * model.gain_variance
+    sd = np.sqrt(model.sector_variance)
+    covariance = np.outer(model.loading, model.loading) * model.gain_variance
     covariance += np.outer(sd, sd) * model.correlation
+    # Much of a scan's noise is common to all its sectors, and the norms cannot tell that from the
+    # day's gain. So a blind sector's greater noise keeps the controls' whole correlation: taking it
+    # as independent would make a gain in several sectors at once look far rarer than it is.
+    stretch = np.sqrt(1 + model.excess(se, level) / np.diag(covariance))
+    covariance *= np.outer(stretch, stretch)
     working = np.tile(model.scale.forward(level), (len(baselines) + 1, _DRAWS, 1))
     working[..., own] += rng.multivariate_normal(
         np.zeros(len(own)), covariance[np.ix_(own, own)], working.shape[:2], method="eigh"

@@ -54,11 +54,8 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
         people["enrolled"] = prepared | (binocular and not prepared.any())
     if not people["enrolled"].any():
         raise InputError(path, "has nobody in the trial", f"Fill in the {names.arm} column")
-    if len(left := people[prepared & ~people["enrolled"]]):
-        warn(
-            f"{path}: {listed(list(left['participant_id']))} left out for having no arm, "
-            "despite a study eye or a treatment date."
-        )
+    if len(left := people["participant_id"][people["study_eye"].notna() & ~people["enrolled"]]):
+        warn(f"{path}: {listed(list(left))} left out for having no arm, despite a study eye.")
     arm = POOLED if blinded else _planned_arms(path, plan, people)
     people["arm"] = pd.Series(arm, people.index).where(people["enrolled"])
     if blinded:

@@ -82,6 +82,18 @@ def test_the_chance_rate_from_norms_is_that_of_the_planted_noise(norms, tmp_path
     assert rates["chance"][0] == pytest.approx(expected, abs=0.03)
 
 
+def test_noise_that_all_sectors_share_still_counts_in_a_blind_eye(tmp_path):
+    still = Population(person_sd=0.1, sector_sd=0.05, visit_sd=0, visit_sector_sd=0, noise=0.01)
+    controls = simulate_cohort(60, still, visits=3, measures=[("slope", 3.0)], layouts=["ring"])
+    shared = np.repeat(np.random.default_rng(0).normal(0, 0.2, 60 * 3), 5)
+    norms = build_norms(controls.assign(value=controls["value"] + shared, se=0.2))
+    study = make_study(tmp_path, noise=0.2)
+    study.sectors["value"] = 0.0
+    trial = study.analyse(norms=norms, **one_endpoint(responder={"gain": 0.4, "min_sectors": 3}))
+    expected = stats.norm.sf(0.4, scale=0.2 * np.sqrt(2))
+    assert trial.tables["responders"]["chance"][0] == pytest.approx(expected, abs=0.03)
+
+
 def test_without_norms_the_chance_rate_comes_from_the_control_arm(tmp_path):
     trial = make_study(tmp_path, 150).analyse(**one_endpoint(responder={"gain": 0.2}))
     expected = stats.norm.sf(0.2, scale=0.1 * np.sqrt(2 * (1 + 1 / 3)))

@@ -77,6 +77,9 @@ def assess(
     pixels_per_degree: Annotated[
         float | None, _option("N", "For recordings that do not state it.")
     ] = None,
+    screen: Annotated[
+        tuple[float, float] | None, _option("W H", "The display's size in pixels, likewise.")
+    ] = None,
     norms: Annotated[Path | None, _option("FILE", "Score against these norms.")] = None,
     perimetry: Annotated[
         list[Path] | None, _option("FILE", "Perimetry files or folders to compare with.")
@@ -118,6 +121,7 @@ def assess(
         high_pass=_high_pass(high_pass),
         gaze=gaze,
         pixels_per_degree=pixels_per_degree,
+        screen=screen,
     )
     people, sessions = participant_label or (), session_label or ()
     if dry_run:

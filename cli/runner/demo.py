@@ -45,7 +45,8 @@ def run_demo(folder: Path, jobs: int) -> list[Outcome]:
     from vfcortex.normative.trial.plan_file import write_plan
 
     bids, results, people = folder / "bids", folder / "results", demo_people()
-    outcomes = simulate(bids, people, Conditions(), jobs=jobs)
+    # One run an eye keeps the demo small; this noise gives it the precision of the usual three.
+    outcomes = simulate(bids, people, Conditions(noise=3**-0.5), jobs=jobs)
     rng = np.random.default_rng(0)
     for person in people:
         if person.group == "patient" and "arm" not in person.details:

@@ -43,10 +43,6 @@ class Images:
         return f"{self.space} {'GIFTI' if kind == 'gii' else kind.upper()}".strip()
 
 
-def image_sidecar(path: Path) -> dict[str, Any]:
-    return inherited_sidecar(path.with_name(path.name.partition(".")[0] + ".x"))
-
-
 def choose_images(run: RunFiles, space: str | None) -> Images:
     """The run's BOLD in the space asked for, or else in the best that is there."""
     chosen = next((s for s in ((space,) if space else SPACES) if s in run.bold), None)
@@ -84,7 +80,7 @@ def count_volumes(images: Images) -> int:
 def sidecar_fields(run: RunFiles, images: Images | None) -> dict[str, Any]:
     """The fields of the run's events, raw and preprocessed sidecars. The later prevail."""
     paths = [run.events, run.aperture, run.raw, images.first if images else None]
-    return {k: v for path in paths if path for k, v in image_sidecar(path).items()}
+    return {k: v for path in paths if path for k, v in inherited_sidecar(path).items()}
 
 
 def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | None:
@@ -99,7 +95,7 @@ def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | 
 def repetition_time(run: RunFiles, images: Images) -> float:
     """The TR in seconds, on which every sidecar and header must agree."""
     stated = {
-        f"the sidecar of {path.name}": number_field(image_sidecar(path), "RepetitionTime", path)
+        f"the sidecar of {path.name}": number_field(inherited_sidecar(path), "RepetitionTime", path)
         for path in (*images.files.values(), run.raw)
     }
     if images.space == "T1w":
@@ -120,7 +116,7 @@ def start_time(run: RunFiles, images: Images) -> float:
     """When the first volume was sampled. Slice-timing correction moves that into the TR."""
     # It is the same in every space, and older surface files have no sidecar of their own.
     paths = [*images.files.values(), *(p for files in run.bold.values() for p in files.values())]
-    stated = (number_field(image_sidecar(path), "StartTime", path) for path in paths)
+    stated = (number_field(inherited_sidecar(path), "StartTime", path) for path in paths)
     start = next((value for value in stated if value is not None), 0.0)
     if abs(start) > 60:
         raise InputError(images.first, f"its StartTime is {start:g}", "Give it in seconds")
@@ -140,7 +136,7 @@ def run_eyes(run: RunFiles, events: pd.DataFrame | None) -> list[str]:
     stated = {f"acq-{label}": [label.upper()]} if label.upper() in EYES else {}
     bold = [path for files in run.bold.values() for path in files.values()]
     for path in filter(None, (run.events, run.raw, *bold)):
-        if (text := image_sidecar(path).get("Eye")) is not None:
+        if (text := inherited_sidecar(path).get("Eye")) is not None:
             try:
                 eye = parse_eye(str(text))
             except ValueError as error:

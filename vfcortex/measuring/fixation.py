@@ -25,7 +25,8 @@ def gaze_tables(
 ) -> dict[str, pd.DataFrame]:
     """The ``gaze`` and ``gaze_loss`` tables for one eye; none if it was not tracked."""
     settings, recordings = visit.settings, {}
-    read = partial(read_gaze, pixels_per_degree=settings.pixels_per_degree)
+    scale, screen = settings.pixels_per_degree, settings.screen
+    read = partial(read_gaze, eye=eye, pixels_per_degree=scale, screen=screen)
     if settings.gaze is not None:
         recordings[Path(settings.gaze).name] = read(settings.gaze)
     else:

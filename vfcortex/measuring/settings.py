@@ -49,8 +49,8 @@ class Settings:
         Drift slower than this many seconds is removed. None removes only the mean.
     gaze
         A recording that stands for the visit's own.
-    pixels_per_degree
-        For eye-tracker files that do not state it.
+    pixels_per_degree, screen
+        The display's scale, and its width and height in pixels, for recordings that lack them.
     """
 
     fmriprep_dir: StrPath | None = None
@@ -69,6 +69,7 @@ class Settings:
     high_pass: float | None = HIGH_PASS
     gaze: StrPath | None = None
     pixels_per_degree: float | None = None
+    screen: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
         for name in ("tasks", "exclude"):

@@ -18,9 +18,10 @@ from vfcortex.models.design import HIGH_PASS, Run, percent_change
 from vfcortex.models.hrf import NAMED, Hrf
 from vfcortex.models.hrf_fit import fit_hrf
 from vfcortex.models.motion import fit as motion
+from vfcortex.models.motion.areas import fit_areas
 
 _PERCENT = "% signal change"
-_SHARED = {"r2": "fraction", "r2_cv": "fraction", "amplitude": _PERCENT}
+_SHARED = {"r2": "fraction", "r2_cv": "fraction", "amplitude": _PERCENT, "max_response": _PERCENT}
 UNITS = {
     "slope": {"r2": "fraction", "slope_<cpd>": _PERCENT, "se_slope_<cpd>": _PERCENT},
     "ncsf": _SHARED | {"auc": "%", "auc_curve": "%", "sfp": "cpd", "sfmax": "cpd"},
@@ -117,9 +118,7 @@ def fit(
     if model not in _ENGINE:  # the engine scales its data as it goes, to bound its memory
         runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
 
-    chosen = None  # the motion model fits an HRF of its own kind
-    if model != "motion" or hrf not in (None, "fit"):
-        chosen = choose_hrf(hrf or "spm", runs, high_pass=high_pass)
+    chosen = _hrf_for(model, hrf, runs, high_pass)
     form: dict[str, Any] = {
         "baseline_contrast": baseline_contrast,
         "coherence": coherence,
@@ -140,6 +139,46 @@ def fit(
         raise
     fits.attrs.update(hrf=chosen.name if chosen else "fitted", start_time=start_time)
     return fits
+
+
+def motion_areas(
+    bold: Arrays,
+    tr: float,
+    *,
+    events: Tables | None,
+    hrf: StrPath | None,
+    high_pass: float | None,
+    confounds: Arrays | None,
+    start_time: float | None,
+    conditions: StrPath | None,
+    **form: Any,
+) -> dict[str, pd.DataFrame]:
+    """The motion model's tests (``areas``) and deconvolved responses (``fir``), if there are any.
+
+    They are of the mean of the best vertices. The arguments are those of `fit`.
+    """
+    runs = load_runs(
+        bold,
+        tr,
+        events=events,
+        confounds=confounds,
+        conditions=conditions,
+        start_time=start_time or 0.0,
+        needs="coherence",
+    )
+    runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
+    chosen = _hrf_for("motion", hrf, runs, high_pass)
+    found = fit_areas(runs, hrf=chosen, high_pass=high_pass, **form)
+    tables = {"areas": found.table, "fir": found.responses}
+    return {name: table for name, table in tables.items() if not table.empty}
+
+
+def _hrf_for(
+    model: str, hrf: StrPath | None, runs: Sequence[Run], high_pass: float | None
+) -> Hrf | None:
+    if model == "motion" and hrf in (None, "fit"):
+        return None  # it fits an HRF of its own kind
+    return choose_hrf(hrf or "spm", runs, high_pass=high_pass)
 
 
 def choose_hrf(

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -117,7 +117,7 @@ def fit(
         raise typer.BadParameter(f"{model} needs --events, and takes no --aperture")
 
     from vfcortex import fitting
-    from vfcortex.errors import warn
+    from vfcortex.errors import listed, warn
     from vfcortex.io.outputs import check_not_input
     from vfcortex.io.sidecar import describe
     from vfcortex.io.tsv import write_table
@@ -125,35 +125,48 @@ def fit(
     named = [*bold, *(events or []), *(aperture or []), *(confounds or []), conditions, hrf]
     inputs = [Path(path) for path in named if path and Path(path).is_file()]
     check_not_input(output, inputs)
+    beside = {name: output.with_stem(f"{output.stem}_{name}") for name in ("areas", "fir")}
+    for path in beside.values() if model is Model.motion else ():
+        check_not_input(path, inputs)
+    options: dict[str, Any] = {
+        "events": events,
+        "hrf": hrf,
+        "high_pass": period,
+        "confounds": confounds,
+        "start_time": start_time,
+        "conditions": conditions,
+    }
+    form: dict[str, Any] = {
+        "baseline_contrast": baseline_contrast,
+        "coherence": coherence.value,
+        "interaction": interaction,
+    }
     fits = fitting.fit(
         model.value,
         bold,
         tr,
-        events=events,
         aperture=aperture,
         width=width,
-        hrf=hrf,
-        high_pass=period,
         prior=prior,
         jobs=jobs,
-        confounds=confounds,
-        start_time=start_time,
-        conditions=conditions,
-        baseline_contrast=baseline_contrast,
-        coherence=coherence.value,
-        interaction=interaction,
+        **options,
+        **form,
     )
+    own: dict[str, dict[str, Any]] = {
+        "ncsf": {"prior": prior},
+        "psft": {"prior": prior},
+        "prf": {"prior": prior, "width": width},
+        "motion": form,
+    }
     settings = {"model": model.value, "tr": tr, "high_pass": period, **fits.attrs}
-    if "at_bound" in fits:
-        settings["prior"] = prior
-    if model is Model.prf:
-        settings["width"] = width
-    if model is Model.motion:
-        settings.update(
-            baseline_contrast=baseline_contrast, coherence=coherence.value, interaction=interaction
-        )
+    settings |= own.get(model, {})
     sidecar = describe("fit", units=fitting.UNITS[model], settings=settings, inputs=inputs)
-    write_table(output, fits, sidecar)
+    written = [write_table(output, fits, sidecar)]
+    if model is Model.motion and fits["r2"].notna().any():
+        for name, table in fitting.motion_areas(bold, tr, **options, **form).items():
+            written.append(
+                write_table(beside[name], table, sidecar | {"Format": f"vfcortex-motion-{name}"})
+            )
 
     fitted = fits[fits["r2"].notna()]
     print(f"Fitted {model} to {len(fitted):,} of {len(fits):,} vertices. HRF: {settings['hrf']}.")
@@ -162,7 +175,7 @@ def fit(
     else:
         share = f"; {fitted['responsive'].mean():.0%} respond" if "responsive" in fits else ""
         print(f"Median r2 {fitted['r2'].median():.3f}{share}.")
-    print(f"Wrote {output}")
+    print(f"Wrote {listed(written)}")
 
 
 def register(app: typer.Typer) -> None:

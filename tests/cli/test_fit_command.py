@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -62,6 +63,7 @@ def test_each_model_writes_a_row_for_each_input_row(command, files, model, run, 
     assert fits["r2"][0] > 0.8
     assert fits.loc[0, list(expected)].to_dict() == pytest.approx(expected, rel=0.03)
     assert fits.loc[1].isna().all()
+    assert Path("fits_areas.tsv").exists() == (model == "motion")
 
 
 def test_the_sidecar_records_the_hrf_file_and_the_inputs(command, files, tmp_path):

@@ -37,6 +37,12 @@ def test_blind_cortex_lowers_auc_and_has_no_preferred_frequency():
     assert maps.loc[600].isna().all()
 
 
+def test_a_trace_of_response_does_not_count_as_normal_sensitivity():
+    maps = tuning_maps([noisy(ncsf_run(), 5, 0.005, gain=[1, 1, 1, 0.5, 0.1])])
+    assert maps["responsive"].all()
+    assert (maps["auc"] / maps["auc"][0]).tolist() == pytest.approx([1, 1, 1, 1, 0], abs=0.02)
+
+
 def test_raised_thresholds_lower_auc():
     normal, raised = (tuning_maps([noisy(ncsf_run(csp=csp), 100, 0.4)]) for csp in (100, 10))
     # A tenth of the sensitivity takes 1 from the log curve: about 48 points over 0.5 to 18 cpd.

@@ -14,6 +14,9 @@ from vfcortex.models.hrf import SPM, Hrf
 from vfcortex.models.series import Series, join
 
 N_REPLICATES = 10
+# AUC ignores amplitude. Without a floor, cortex in a scotoma that catches a little of the seeing
+# field next to it would count as normal, and more of it the longer the scan.
+FAINT = 0.25
 _CURVE = ["sfp", "csp", "width_right"]
 
 
@@ -48,19 +51,24 @@ def maps_from_fits(fits: pd.DataFrame) -> pd.DataFrame:
     """Turn nCSF or pSFT fits into maps that can be averaged over a sector.
 
     A vertex with no response has an ``auc`` and ``csf_<cpd>`` of 0, and no ``sfp`` or
-    ``psft_peak``: blind cortex lowers a sector's mean and does not drop out of it. A table with no
-    ``responsive`` column is taken to respond everywhere.
+    ``psft_peak``: blind cortex lowers a sector's mean and does not drop out of it. Those zeros also
+    go to a vertex whose ``max_response`` is under `FAINT` of the responsive vertices' median.
+    A table that lacks ``responsive`` or ``max_response`` is spared that rule.
     """
     maps = pd.DataFrame(index=fits.index)
     silent = fits["responsive"] == 0 if "responsive" in fits else pd.Series(False, fits.index)
+    blind = silent
+    if "max_response" in fits:
+        height = fits["max_response"]
+        blind = silent | (height < FAINT * height[~silent].dropna().median())
     if "auc" in fits:
-        maps["auc"] = fits["auc"].mask(silent, 0.0)
+        maps["auc"] = fits["auc"].mask(blind, 0.0)
     if "sfp" in fits:
         maps["sfp"] = fits["sfp"].mask(silent)
     if set(_CURVE) <= set(fits):
         curves = ncsf.log_sensitivity(ncsf.AUC_FREQUENCIES, *fits[_CURVE].to_numpy(float).T)
         for frequency, curve in zip(ncsf.AUC_FREQUENCIES, curves, strict=True):
-            maps[f"csf_{frequency:g}"] = np.where(silent, 0.0, curve.clip(0))
+            maps[f"csf_{frequency:g}"] = np.where(blind, 0.0, curve.clip(0))
     if "peak" in fits:
         maps["psft_peak"] = fits["peak"].mask(silent)
     if "responsive" in fits and not maps.empty:
@@ -119,7 +127,8 @@ def _fit(fitter: Fitter, jobs: int, n_replicates: int) -> list[pd.DataFrame]:
         screening = fitter.detector.screen(data)
         minima = fitter.refine(screening)
         responsive = null.p(screening.statistic) <= noise.ALPHA
-        columns = fitter.model.report(minima.theta) | {"responsive": responsive * 1.0}
+        columns = fitter.model.report(minima.theta)
+        columns |= {"responsive": responsive * 1.0, "max_response": minima.max_response}
         return pd.DataFrame(columns, index), fitter.predict(minima) * responsive[:, None]
 
     def fit_block(rows: slice) -> list[pd.DataFrame]:

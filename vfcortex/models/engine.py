@@ -102,7 +102,8 @@ def fit_model(
     -------
     pandas.DataFrame
         A row a vertex: ``r2``, the model's columns, ``amplitude``, a ``_se`` for each of those,
-        ``r2_cv``, ``p``, ``responsive`` and ``at_bound``. An unusable vertex has only NaN.
+        ``max_response``, ``p``, ``responsive``, ``at_bound`` and ``r2_cv``. An unusable vertex has
+        only NaN.
     """
     series = join(runs, high_pass)
     with threadpool_limits(1, "blas"):
@@ -166,6 +167,7 @@ def _describe(fitter: Fitter, null: noise.Null, data: Array) -> dict[str, Array]
         **values,
         "amplitude": minima.amplitude,
         **{f"{name}_se": column for name, column in errors.items()},
+        "max_response": minima.max_response,
         "p": p,
         "responsive": fitted & (p <= noise.ALPHA),
         "at_bound": ~fitted | at_bound(model, minima.theta),

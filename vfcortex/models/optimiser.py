@@ -49,6 +49,11 @@ class Minima:
     moments: Array
 
     @property
+    def max_response(self) -> Array:
+        """The fitted response to the most effective stimulus."""
+        return np.asarray(self.amplitude * self.response.max(axis=1))
+
+    @property
     def explained(self) -> Array:
         """The fit's sum of squares."""
         return np.asarray(self.amplitude**2 * self.moments[:, 0, 0])

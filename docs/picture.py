@@ -23,8 +23,7 @@ def picture(report: Path) -> Image.Image:
     sheet = Image.new("RGB", (len(chosen) * (width + MARGIN) - MARGIN, height), BACKGROUND)
     for index, image in enumerate(chosen):
         sheet.paste(image, (index * (width + MARGIN), 0))
-    # An octree keeps the few coloured areas true, which a median cut would merge with the greys.
-    return ImageOps.expand(sheet, MARGIN, BACKGROUND).quantize(128, Image.Quantize.FASTOCTREE)
+    return ImageOps.expand(sheet, MARGIN, BACKGROUND)
 
 
 def main() -> None:

@@ -72,7 +72,7 @@ class FieldMap:
             elif mark or (x, y) not in grid.blind_spot(self.eye):
                 beyond = self.radius is not None and not Square(x, y).stimulated(self.radius)
                 mark = mark or (Mark.NOT_STIMULATED if beyond else Mark.NOT_MAPPED)
-                if mark is not Mark.NOT_STIMULATED:
+                if mark in (Mark.NOT_MAPPED, Mark.NO_SIGNAL):
                     self.page.rect(self.cell(x, y), fill=UNKNOWN)
                 draw_mark(self.page, self.cell(x, y), mark)
 
@@ -132,6 +132,8 @@ def grey_map(
 ) -> FieldMap:
     """Shade each point by its level, from 0 (black, lost) to 1. A point at floor is black."""
     field = FieldMap(page, box, eye, radius=radius, title=title)
+    unjudged = (name for name, mark in (marks or {}).items() if mark is Mark.UNJUDGED)
+    page.rect(*(field.cell(*grid.point_position(name)) for name in unjudged), fill=UNKNOWN)
     for cell, level, at_floor in field.cells(levels, marks):
         page.rect(cell, fill=BLACK if at_floor else grey(level), stroke=RULE, width=0.3)
         if at_floor:

@@ -98,9 +98,9 @@ def polar_map(
 def _fill(mark: Mark | None, shade: Colour, shaded: bool) -> Colour:
     if mark is None:
         return shade
-    if mark is Mark.FLOOR:
-        return BLACK if shaded else WHITE
-    return WHITE if mark is Mark.NOT_STIMULATED else UNKNOWN
+    if mark in (Mark.NOT_MAPPED, Mark.NO_SIGNAL):
+        return UNKNOWN
+    return {Mark.FLOOR: BLACK, Mark.UNJUDGED: UNKNOWN}.get(mark, WHITE) if shaded else WHITE
 
 
 def _given(values: Any) -> dict[str, Any]:

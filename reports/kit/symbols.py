@@ -67,13 +67,16 @@ def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:
             size = min(side * 0.33, 6.5)
             page.label(x, y - size * 0.55, "<", size=size * 1.1, colour=ink, align="centre")
             page.label(x, y + size * 0.5, "floor", size=size, colour=ink, align="centre")
+    elif mark is Mark.UNJUDGED:
+        # Light, so that a run of them is not taken for a defect.
+        half = min(max(side * 0.2, 2.2), 4)
+        page.circle(x, y, half, fill=WHITE, stroke=BLUE, width=0.6)
+        page.line([(x - half, y + half), (x + half, y - half)], colour=BLUE, width=0.6)
     else:
         frame = Box.around(x, y, min(side * 0.72, 12))
         page.rect(frame, fill=UNKNOWN, stroke=BLUE, width=0.6)
         if mark is Mark.NOT_MAPPED:
             page.label(x, y, "?", size=frame.width * 0.8, bold=True, colour=BLUE, align="centre")
-        elif mark is Mark.UNJUDGED:
-            page.line([(frame.x, frame.bottom), (frame.right, frame.y)], colour=BLUE, width=0.8)
         else:
             page.line([(frame.x, frame.y), (frame.right, frame.bottom)], colour=BLUE, width=0.8)
             page.line([(frame.x, frame.bottom), (frame.right, frame.y)], colour=BLUE, width=0.8)

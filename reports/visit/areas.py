@@ -18,13 +18,14 @@ def draw(flow: Flow, visit: Visit) -> None:
     if not panels:
         return
     areas = wording.in_words(visit.areas[1:])
-    flow.heading(f"{areas}, {wording.measure_name(metric, frequency)}", keep=160)
+    flow.heading(f"{areas}, {wording.measure_name(metric, frequency)}", keep=172)
     scored = any(panel.scored for panel in panels)
     scale = maps.shading(visit, metric, scored=scored)
-    page, box = flow.take(124, gap=3)
+    page, box = flow.take(140, gap=3)
     for panel, place in zip(panels, box.columns(max(len(panels), 4), 2), strict=False):
         caption, picture = place.cut_bottom(20)
-        maps.shaded(page, picture, panel, panel.finest, scale, f"{panel.area}, {panel.eye}")
+        layout = panel.polar or panel.finest
+        maps.shaded(page, picture, panel, layout, scale, f"{panel.area}, {panel.eye}")
         result = verdict.in_brief(visit, panel, "\n")
         page.text(caption, result, size=7, colour=MUTED, align="centre")
     page, box = flow.take(27)

@@ -20,13 +20,14 @@ Row = dict[str, Any]
 
 # With more frequencies than this, only those of page one get pages of their own.
 MOST_SINGLE_FIELDS = 4
+# Blind cortex has no peak frequency, so these metrics cannot show it.
+PEAKS = ("sfp", "psft_peak")
 
 # Fields are read as the patient sees them, so the left eye is printed on the left.
 _EYE_ORDER = ("OS", "OD", "OU")
 _POLAR = ("ring-quadrant", "ring-wedge", "quadrant", "wedge", "ring", "field")
 _KEYS = ["eye", "area", "metric", "spatial_frequency"]
 _STANDARD_FREQUENCIES = (0.3, 3.0)
-_PEAKS = ("sfp", "psft_peak")
 _SEVERITY = {"outside": 2, "borderline": 1}
 
 
@@ -59,7 +60,7 @@ class Panel:
         """Each row by layout and sector: the maps look up far too often to go through pandas."""
         layouts: dict[str, dict[str, Row]] = {}
         names = self.rows.columns.tolist()
-        for values in self.rows.to_numpy(object).tolist():
+        for values in self.rows.to_numpy(object, na_value=None).tolist():
             row = dict(zip(names, values, strict=True))
             layouts.setdefault(row["layout"], {})[row["sector"]] = row
         return layouts
@@ -88,23 +89,27 @@ class Panel:
 
     def column(self, layout: str, name: str) -> dict[str, float]:
         """A column's finite values, by sector."""
-        cells = ((s, row.get(name, math.nan)) for s, row in self._layouts.get(layout, {}).items())
-        return {s: float(cell) for s, cell in cells if not pd.isna(cell) and math.isfinite(cell)}
+        cells = ((s, row.get(name)) for s, row in self._layouts.get(layout, {}).items())
+        return {s: float(c) for s, c in cells if c is not None and math.isfinite(c)}
 
     def marks(self, layout: str, column: str = "value") -> dict[str, Mark]:
         """The marks on a map of this column.
 
-        A score means nothing where the norms lack the sector, or where even a blind sector would
-        pass. Such a sector is marked, so that it looks neither normal nor lost.
+        Where even a blind sector would pass, or the norms lack the sector, it is marked so that it
+        looks neither normal nor lost. A response above the floor still has a deviation to show.
         """
         marks = {s: self._marks[s] for s in self._layouts.get(layout, ()) if s in self._marks}
-        if column != "value":
-            p, informative = self.column(layout, "p"), self.column(layout, "informative")
-            for sector in self.column(layout, "value"):
-                judged = sector in p and (informative.get(sector, 1) or p[sector] < LEVELS[0])
-                unmarked = marks.get(sector) in (None, Mark.FLOOR) and sector not in self.silent
-                if unmarked and not judged:
-                    marks[sector] = Mark.UNJUDGED
+        if column == "value":
+            return marks
+        probability = column in ("p", "pattern_p")
+        p = self.column(layout, "pattern_p" if column.startswith("pattern") else "p")
+        informative = self.column(layout, "informative")
+        for sector in self.column(layout, "value").keys() - self.silent:
+            mark = marks.get(sector)
+            doubtful = not informative.get(sector, True) and p.get(sector, 1) >= LEVELS[0]
+            unjudged = sector not in p or (doubtful and (probability or mark is Mark.FLOOR))
+            if unjudged and mark in (None, Mark.FLOOR):
+                marks[sector] = Mark.UNJUDGED
         return marks
 
 
@@ -140,8 +145,12 @@ class Visit:
     def records(self, name: str, **wanted: Any) -> list[Row]:
         """The rows of a further table that have these values, less their missing cells."""
         if name not in self._records:
-            rows = self.table(name).to_dict("records")
-            self._records[name] = [{k: v for k, v in row.items() if known(v)} for row in rows]
+            table = self.table(name)
+            names, rows = table.columns.tolist(), table.to_numpy(object, na_value=None).tolist()
+            self._records[name] = [
+                {k: v for k, v in zip(names, row, strict=True) if v not in (None, "")}
+                for row in rows
+            ]
         return [r for r in self._records[name] if all(r.get(k) == v for k, v in wanted.items())]
 
     def record(self, name: str, **wanted: Any) -> Row:
@@ -175,15 +184,15 @@ class Visit:
                 self.summary(eye, metric, frequency, area),
                 self.unreliable[eye],
                 self.radius,
-                self._silent(eye, area) if metric in _PEAKS else frozenset(),
+                self._silent(eye, area) if metric in PEAKS else frozenset(),
             )
         return self._panels.get(key)
 
     def _silent(self, eye: str, area: str) -> frozenset[str]:
         """Sectors that do not respond. A few vertices pass by chance, and have a normal peak."""
-        panel = self.panel(eye, "responsive", area=area)
-        marks = marks_of(panel.rows) if panel else {}
-        return frozenset(sector for sector, mark in marks.items() if mark is Mark.FLOOR)
+        panels = (self.panel(eye, metric, area=area) for metric in ("responsive", "auc"))
+        marks = (pair for panel in panels if panel for pair in marks_of(panel.rows).items())
+        return frozenset(sector for sector, mark in marks if mark is Mark.FLOOR)
 
     def summary(
         self, eye: str, metric: str, frequency: float | None, area: str | None = None

@@ -5,13 +5,18 @@ from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, RULE
+from vfcortex.reports.kit.symbols import LEVELS
 from vfcortex.reports.visit import maps, quality, verdict, wording
 from vfcortex.reports.visit.data import Panel, Visit
 
 _NOTE_SIZE = 7.5
 _MOST_NOTES = 72.0
 _GUTTER = 18.0
-_HINT = "N is nasal and T temporal. Sector maps magnify the centre, as the cortex does."
+_HINT = "N is nasal and T temporal. The round maps magnify the centre, as the cortex does."
+_SCORED_HINT = (
+    "\nThey show the probability of the pattern deviation or, if the mean deviation (MD) is low, "
+    "of the total deviation."
+)
 
 
 def draw(document: Document, visit: Visit, notes: list[str]) -> None:
@@ -24,8 +29,8 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
     identity, rest = page.body.cut_top(56, 8)
     _identity(page, identity, visit)
     rest = _notes(page, rest, notes)
-    hint, rest = rest.cut_bottom(10)
-    page.text(hint, _HINT + " MD is the mean deviation." * visit.scored, size=6.5, colour=MUTED)
+    hint, rest = rest.cut_bottom(18 if visit.scored else 10)
+    page.text(hint, _HINT + _SCORED_HINT * visit.scored, size=6.5, colour=MUTED)
     key, rest = rest.cut_bottom(27 if visit.scored else 14, 6)
     maps.key(page, key, visit, scored=visit.scored)
     verdicts = [verdict.of_eye(visit, eye) for eye in visit.eyes]
@@ -115,11 +120,14 @@ def _main_map(page: Page, box: Box, visit: Visit, panel: Panel) -> None:
 def _sector_map(page: Page, box: Box, visit: Visit, panel: Panel) -> None:
     caption, picture = box.cut_bottom(11)
     layout = panel.polar or panel.finest
-    title = f"Sectors, {wording.measure_name(panel.metric, panel.frequency)}"
-    if panel.scored:
-        maps.probabilities(page, picture, panel, layout, title)
+    name = wording.measure_name(panel.metric, panel.frequency)
+    # Pattern deviation shows a local loss best, but would hide a general one.
+    if panel.column(layout, "pattern_p") and panel.summary.get("md_p", 0) >= LEVELS[0]:
+        maps.probabilities(page, picture, panel, layout, f"Pattern, {name}", "pattern_p")
+    elif panel.scored:
+        maps.probabilities(page, picture, panel, layout, f"Total, {name}")
     else:
         scale = maps.shading(visit, panel.metric, scored=False)
-        maps.shaded(page, picture, panel, layout, scale, title)
+        maps.shaded(page, picture, panel, layout, scale, f"Sectors, {name}")
     line = wording.index_line(panel.summary, "md", panel.metric)
     page.label(*caption.centre, line, size=7.5, align="centre", width=caption.width)

@@ -19,8 +19,8 @@ from vfcortex.reports.visit.data import Row, Visit
 
 # 95% of a two-dimensional normal distribution lies within this many standard deviations.
 _REACH = math.sqrt(-2 * math.log(0.05))
-_MOST_FREQUENCIES = 8
-_PLOT = 135.0
+_PLOT = 120.0
+_KEY = 22.0
 
 
 def in_brief(visit: Visit, eye: str) -> str:
@@ -59,8 +59,8 @@ def _fixation(flow: Flow, runs: list[Row]) -> None:
     table = Table(header, rows, align="lrrrrl", size=7)
     height = table.height(flow.free.width - _PLOT - 12)
     beside = height <= 2 * _PLOT
-    flow.heading("Fixation", keep=max(_PLOT + 11, height * beside))
-    page, box = flow.take(max(_PLOT + 11, height * beside), gap=4)
+    flow.heading("Fixation", keep=max(_PLOT + _KEY, height * beside))
+    page, box = flow.take(max(_PLOT + _KEY, height * beside), gap=4)
     picture, rest = box.cut_left(_PLOT, 12)
     _ellipses(page, picture, runs)
     if beside:
@@ -77,7 +77,7 @@ def _fixation(flow: Flow, runs: list[Row]) -> None:
 
 
 def _ellipses(page: Page, box: Box, runs: list[Row]) -> None:
-    eyes = list(dict.fromkeys(run.get("eye", "OU") for run in runs))
+    eyes = sorted({run.get("eye", "OU") for run in runs}, key=lambda eye: (eye != "OS", eye))
     outlines = [_outline(run) for run in runs]
     reach = np.nanmax(np.abs([2, *np.ravel(outlines)]))
     x, y = (scales.linear(-reach, reach, label=name) for name in ("Right, °", "Up, °"))
@@ -101,28 +101,29 @@ def _outline(run: Row) -> Array:
 
 def _prediction(flow: Flow, visit: Visit) -> None:
     flow.heading("Loss from eye movement: a model's prediction")
-    rows = []
-    for eye in visit.eyes:
-        found = visit.records("gaze_loss", eye=eye)
-        if len(found) > _MOST_FREQUENCIES:
-            found = [row for row in found if ("slope", row["spatial_frequency"]) in visit.headline]
-        for row in found:
-            md = visit.summary(eye, "slope", row["spatial_frequency"]).get("md")
-            measured = "not scored" if md is None else number(-md)
-            rows.append(
-                [
-                    wording.EYE_NAMES[eye],
-                    wording.measure_name("slope", row["spatial_frequency"]),
-                    wording.percent(row.get("contrast_retained")),
-                    number(row["predicted_loss_db"]) if "predicted_loss_db" in row else "n/a",
-                    "unreliable" if visit.unreliable[eye] else measured,
-                ]
-            )
-    header = ["Eye", "Frequency", "Predicted contrast kept", "Predicted loss, dB"]
-    flow.table(Table([*header, "Measured loss (−MD), dB"], rows, size=7))
+    eyes = [eye for eye in visit.eyes if visit.records("gaze_loss", eye=eye)]
+    names = ("predicted\ncontrast kept", "predicted\nloss, dB", "measured\nloss, dB")
+    rows = [
+        [wording.measure_name("slope", frequency)]
+        + [cell for eye in eyes for cell in _losses(visit, eye, frequency)]
+        for frequency in sorted({row["spatial_frequency"] for row in visit.records("gaze_loss")})
+    ]
+    flow.table(Table(["", *(f"{eye} {name}" for eye in eyes for name in names)], rows, size=7))
     flow.paragraph(
         "Predicted from this visit's gaze by a model of the eye. It is not a measurement, and no "
-        "value in this report was corrected by it.",
+        "value in this report was corrected by it. The measured loss is the mean deviation, "
+        "with its sign reversed.",
         size=7,
         colour=MUTED,
     )
+
+
+def _losses(visit: Visit, eye: str, frequency: float) -> list[str]:
+    row = visit.record("gaze_loss", eye=eye, spatial_frequency=frequency)
+    md = visit.summary(eye, "slope", frequency).get("md")
+    measured = "not scored" if md is None else number(-md)
+    return [
+        wording.percent(row["contrast_retained"]) if "contrast_retained" in row else "n/a",
+        number(row["predicted_loss_db"]) if "predicted_loss_db" in row else "n/a",
+        "unreliable" if visit.unreliable[eye] else measured,
+    ]

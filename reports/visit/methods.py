@@ -1,6 +1,7 @@
 """A methods paragraph to paste into a paper. It says only what the visit's records support."""
 
 from vfcortex.io.confounds import MOTION
+from vfcortex.reports.kit import text
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.data import Visit
@@ -30,11 +31,12 @@ def draw(flow: Flow, visit: Visit, notes: list[str]) -> None:
     if notes:
         flow.heading("Notes", keep=25)
         flow.paragraph("\n".join(f"•  {note}" for note in notes), size=7.5)
-    flow.heading("Methods", keep=110)
-    flow.paragraph(paragraph(visit))
+    words = _paragraph(visit)
+    flow.heading("Methods", keep=text.height(words, flow.free.width, 7.5))
+    flow.paragraph(words, size=7.5)
 
 
-def paragraph(visit: Visit) -> str:
+def _paragraph(visit: Visit) -> str:
     """The methods, in the past tense."""
     facts, metrics = visit.facts, {metric for metric, _ in visit.measures()}
     positions = _POSITIONS.get(facts.get("mapping", ""))
@@ -91,8 +93,8 @@ def _scores(visit: Visit) -> str:
     norms = visit.facts.get("norms", {})
     controls = wording.joined([norms.get("n_controls"), "controls"], " ")
     return (
-        f"Each sector was compared with {controls}"
-        f"{', not counting this participant,' if norms.get('left_out') else ''} by the predictive "
+        f"Each sector was compared with norms from {controls}"
+        f"{', less this participant,' if norms.get('left_out') else ''} by the predictive "
         "distribution for a new healthy person under a mixed model of sector and person, with age "
         "where it was known. Slope deviations are 20·log10(value / expected) dB."
     )

@@ -7,7 +7,7 @@ from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, RED, WHITE, ink_on, tint
 from vfcortex.reports.kit.symbols import Mark
-from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.data import PEAKS, Panel, Row, Visit
 from vfcortex.reports.visit.wording import VERDICTS, index_line, joined, sentence
 
 # Fill and outline. In grey, the three verdicts are pale, middling and dark.
@@ -35,13 +35,17 @@ def of_eye(visit: Visit, eye: str) -> Verdict:
     """The verdict across frequencies, which leads page one."""
     panels = [p for measure in visit.headline if (p := visit.panel(eye, *measure))]
     row = visit.record("verdicts", eye=eye, area=visit.area)
-    return _judge(visit, eye, panels, row.get("verdict"), row.get("reason", ""))
+    # Where one frequency is too fine for the periphery, another measure may still cover it.
+    others = (visit.panel(eye, *each) for each in visit.measures() if each[0] not in PEAKS)
+    counts = [_unjudged(panel) for panel in panels]
+    if all(counts):
+        counts += [_unjudged(panel) for panel in others if panel and panel.scored]
+    return _judge(visit, eye, panels, row, min(counts, default=0))
 
 
 def of_panel(visit: Visit, panel: Panel) -> Verdict:
     """The verdict on one measure."""
-    summary = panel.summary
-    return _judge(visit, panel.eye, [panel], summary.get("verdict"), summary.get("reason", ""))
+    return _judge(visit, panel.eye, [panel], panel.summary, _unjudged(panel))
 
 
 def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
@@ -52,8 +56,9 @@ def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
     return joined([of_panel(visit, panel).headline, index], between)
 
 
-def _judge(visit: Visit, eye: str, panels: list[Panel], verdict: str | None, why: str) -> Verdict:
+def _judge(visit: Visit, eye: str, panels: list[Panel], row: Row, unjudged: int) -> Verdict:
     """Whatever stands in the way of a normal result is said before the result."""
+    verdict, why = row.get("verdict"), row.get("reason", "")
     if reason := visit.unreliable[eye]:
         return Verdict("unreliable", "Unreliable: do not interpret", sentence(reason))
     counts = [_count(panel) for panel in panels]
@@ -68,9 +73,8 @@ def _judge(visit: Visit, eye: str, panels: list[Panel], verdict: str | None, why
         return _no_response(verdict, _BLIND if len(panels) > 1 else why, gaps)
     if verdict not in VERDICTS:
         return _unscored(visit, panels, gaps)
-    # Where one frequency is too fine for the periphery, the other still covers the field.
-    unjudged = min((_unjudged(panel) for panel in panels), default=0)
-    doubt = f"The norms cannot judge {unjudged} of {total} sectors." if unjudged else ""
+    doubtful = unjudged > 0 and verdict != "outside"
+    doubt = f"A loss could not have been seen in {unjudged} of {total} sectors." * doubtful
     counted = "sectors" in why  # the scoring's own reason may have said as much
     detail = sentence(why) if counted else joined([sentence(why), gaps, doubt], " ")
     if verdict == "unreliable":
@@ -102,7 +106,8 @@ def _layout(panel: Panel) -> str:
 
 
 def _unjudged(panel: Panel) -> int:
-    return list(panel.marks(_layout(panel), "p").values()).count(Mark.UNJUDGED)
+    blind_to_loss = (Mark.UNJUDGED, Mark.FLOOR) if panel.metric in PEAKS else (Mark.UNJUDGED,)
+    return sum(mark in blind_to_loss for mark in panel.marks(_layout(panel), "p").values())
 
 
 def _count(panel: Panel) -> tuple[int, int, int]:

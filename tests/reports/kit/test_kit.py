@@ -156,7 +156,7 @@ def test_every_mark_and_probability_looks_different_and_darkens_as_p_falls(drawn
     others = [pdf.grey(0, x + 5 * degrees, y + 45, 24) for degrees in (-15, -9, -3, 3, 9)]
     assert symbols == sorted(set(symbols), reverse=True)
     assert len(set(others)) == len(Mark)
-    assert max(others) < symbols[0] - 0.01
+    assert max(others) < symbols[0] - 0.005
 
 
 def test_a_point_given_nothing_is_queried_not_left_blank(drawn):

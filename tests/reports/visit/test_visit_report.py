@@ -107,7 +107,7 @@ def test_every_page_names_the_participant_and_the_norms(full_pdf):
         ("V1 900 89% 83% 75% 0.9°",),
         ("V2, OS", "V3, OD"),
         ("fsnative GIFTI", "480 1.00 0.13 0.87 2% 71", "10.3 31.0 +2.0, +1.0 7% unsteady"),
-        ("a model's prediction", "Right eye (OD) 3 cpd 62% 2.1 5.3", "not a measurement"),
+        ("a model's prediction", "3 cpd 62% 2.1 0.0 62% 2.1 5.3", "not a measurement"),
         ("SPM haemodynamic", "128 s high-pass", "0.3 and 3 cycles per degree", "12 controls"),
     ],
 )
@@ -126,7 +126,7 @@ def test_the_silent_hemisphere_is_the_dark_one(full_pdf):
 def test_the_gaze_ellipse_has_the_recorded_place_and_size(full_pdf):
     page = full_pdf.page_with("Right, °")
     label = full_pdf.find("Right, °", page)[0]
-    lines = [(t, b.centre) for t, b in full_pdf.lines(page) if -125 < b.y - label.y < 0]
+    lines = [(t, b.centre) for t, b in full_pdf.lines(page) if -105 < b.y - label.y < 0]
     across = {t: x for t, (x, y) in lines if label.y - y < 12 and x < 190}
     up = {t: y for t, (x, y) in lines if label.y - y > 12 and x < across["−6"]}
     unit = (across["4"] - across["0"]) / 4
@@ -203,6 +203,15 @@ def test_a_chance_peak_frequency_in_blind_cortex_is_not_drawn_as_normal(drawn):
     blind = "metric == 'responsive' and status == 'ok' and sector.str.startswith('L')"
     pdf = drawn(changed(tuned, blind, status="floor"))
     assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[0]) == [(-1, 1), (-1, -1)]
+
+
+@pytest.mark.parametrize(("md_p", "dark"), [(0.5, (1, -1)), (0.01, (-1, 1))])
+def test_page_one_shows_the_pattern_unless_the_whole_field_is_low(drawn, md_p, dark):
+    sound = visit(eyes=("OD",), **BRIEF)
+    low = changed(sound, "sector.str.endswith('upper-left')", p=0.001)
+    low = changed(low, "sector.str.endswith('lower-right')", pattern_p=0.001)
+    pdf = drawn(low.adding({"summary": sound.tables["summary"].assign(md_p=md_p)}))
+    assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[1]) == [dark]
 
 
 def test_an_unreliable_eye_gets_its_reason_and_no_verdict_or_shaded_map(drawn):

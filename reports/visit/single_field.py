@@ -19,9 +19,34 @@ def draw(document: Document, visit: Visit) -> None:
     if len(frequencies) > MOST_SINGLE_FIELDS:
         frequencies = [each for each in frequencies if ("slope", each) in visit.headline]
     for eye in visit.eyes:
-        for frequency in frequencies:
-            if panel := visit.panel(eye, "slope", frequency):
+        panels = [panel for each in frequencies if (panel := visit.panel(eye, "slope", each))]
+        if panels and visit.unreliable[eye]:
+            _unreliable(document, visit, panels)
+        else:
+            for panel in panels:
                 _page(document, visit, panel)
+
+
+def _unreliable(document: Document, visit: Visit, panels: list[Panel]) -> None:
+    """One page of bare numbers, for whoever looks into what went wrong."""
+    page = document.page(wording.EYE_NAMES[panels[0].eye], f"{_VALUES}, in {visit.area}.")
+    rest = _head(page, visit, panels[0])
+    key, rest = rest.cut_bottom(14, 4)
+    maps.key(page, key, visit, scored=False)
+    for panel, place in zip(panels, rest.cut_top(420)[0].grid(2, 2, 10), strict=False):
+        title = wording.measure_name("slope", panel.frequency)
+        maps.numbers(page, place, panel, panel.finest, "value", title, 1)
+
+
+def _head(page: Page, visit: Visit, panel: Panel) -> Box:
+    """Draw the verdict and the data's quality, and return the rest of the page."""
+    head, rest = page.body.cut_top(30, 8)
+    strip, words = head.cut_left(222, 10)
+    result = verdict.of_panel(visit, panel)
+    verdict.banner(page, strip, result, size=9.5)
+    detail = wording.joined([result.detail, quality.in_brief(visit, panel.eye)], " ")
+    page.text(words, detail, size=7.5, valign="middle")
+    return rest
 
 
 def _page(document: Document, visit: Visit, panel: Panel) -> None:
@@ -29,13 +54,7 @@ def _page(document: Document, visit: Visit, panel: Panel) -> None:
         f"{wording.EYE_NAMES[panel.eye]}, {wording.measure_name('slope', panel.frequency)}",
         f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",
     )
-    head, rest = page.body.cut_top(30, 8)
-    strip, words = head.cut_left(222, 10)
-    result = verdict.of_panel(visit, panel)
-    verdict.banner(page, strip, result, size=9.5)
-    detail = wording.joined([result.detail, quality.in_brief(visit, panel.eye)], " ")
-    page.text(words, detail, size=7.5, valign="middle")
-    scored = panel.scored and not panel.unreliable
+    rest, scored = _head(page, visit, panel), panel.scored
     key, rest = rest.cut_bottom(27, 4)
     maps.key(page, key, visit, scored=scored)
     scale = maps.shading(visit, "slope", scored=scored)
@@ -43,7 +62,7 @@ def _page(document: Document, visit: Visit, panel: Panel) -> None:
     _values(page, top, panel, scale)
     if scored:
         _deviations(page, middle, panel)
-    if panel.polar and not panel.unreliable:
+    if panel.polar:
         _sectors(page, bottom if scored else middle, panel, panel.polar, scale, scored)
 
 
@@ -53,8 +72,7 @@ def _values(page: Page, box: Box, panel: Panel, scale: maps.Shading) -> None:
     shown = "total deviation" if scale.column == "deviation" else "response"
     maps.numbers(page, left, panel, panel.finest, "value", _VALUES, 2 if panel.has("24-2") else 1)
     maps.shaded(page, right, panel, panel.finest, scale, f"Grey scale of the {shown}")
-    if not panel.unreliable:
-        scale.key(page, key.columns(2, 10)[1].inset(35, 0))
+    scale.key(page, key.columns(2, 10)[1].inset(35, 0))
 
 
 def _deviations(page: Page, box: Box, panel: Panel) -> None:

@@ -44,7 +44,8 @@ def write_cohort(
     ----------
     tables
         What `cohort_statistics` returns. Two more are shown if they are added: ``verdicts``
-        (``participant_id session_id eye area verdict p reason``) and ``perimetry_agreement``,
+        (``participant_id session_id eye area verdict p``, and ``group`` for anyone who is not in
+        ``people``) and ``perimetry_agreement``,
         as `pool_agreement` returns it.
     norms
         The norms behind the verdicts, in words.
@@ -55,7 +56,8 @@ def write_cohort(
     sidecar = describe("cohort", units=UNITS, inputs=inputs, Simulated=simulated)
     for name, table in tables.items():
         write_table(Path(folder) / f"{name}.tsv", table, sidecar)
-    people = len(tables["people"])
+    named = (tables[name]["participant_id"] for name in ("people", "verdicts") if name in tables)
+    people = pd.concat(named).nunique()
     subject = f"{people} participant{'s' * (people != 1)}"
     document = Document(
         "Cohort report", subject=subject, norms=norms, simulated=simulated, paper=paper
@@ -94,7 +96,8 @@ def _overview(document: Document, tables: Tables) -> None:
 
 def _verdicts(flow: Flow, verdicts: pd.DataFrame, people: pd.DataFrame) -> None:
     flow.heading("Verdicts against the norms")
-    groups = people.set_index("participant_id")["group"].dropna()
+    known = pd.concat([people, verdicts]).dropna(subset="group")
+    groups = dict(zip(known["participant_id"], known["group"], strict=True))
     areas = sorted(verdicts["area"].unique())
     rows: list[list[object]] = []
     outside = set()

@@ -34,7 +34,8 @@ _KEY = (
     "possible if the same three sectors (one, in a layout of fewer than twelve) are beyond their "
     "limits at two visits in a row, and likely at three. The trend's p is a permutation test of "
     "the whole field, which cannot fall below 0.05 with fewer than four visits. No p is corrected "
-    "for the number of measures."
+    "for the number of measures. Removing the gain misleads when half the field or more has "
+    "changed: the rest then seems to move the other way."
 )
 
 

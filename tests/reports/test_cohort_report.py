@@ -11,8 +11,8 @@ from vfcortex.reports.cohort import write_cohort
 def test_the_report_prints_the_tables_the_verdicts_and_the_agreement(tmp_path):
     tables = cohort_statistics(cohort_table(visits=2))
     tables["verdicts"] = pd.DataFrame(
-        {"participant_id": "sub-03", "session_id": None, "eye": "OD", "area": ["V2", "V1"]}
-    ).assign(verdict=["within", "outside"], p=[0.5, 0.012])
+        {"participant_id": "sub-p", "session_id": None, "eye": "OD", "area": ["V2", "V1"]}
+    ).assign(verdict=["within", "outside"], p=[0.5, 0.012], group="lhon")
     estimates = {
         f"{name}{end}": value + shift
         for name, value in (("rho", 0.61), ("within_rho", 0.52), ("kappa", 0.43))
@@ -22,7 +22,8 @@ def test_the_report_prints_the_tables_the_verdicts_and_the_agreement(tmp_path):
     counts = {"spatial_frequency": 0.3, "n_patients": 5, "n_fields": 9}
     tables["perimetry_agreement"] = pd.DataFrame([facts | counts | estimates])
     pdf = Pdf(write_cohort(tables, tmp_path))
-    assert "OD outside 0.012 within" in pdf.texts[0]
+    assert "8 participants" in pdf.texts[0]
+    assert "sub-p lhon – OD outside 0.012 within" in pdf.texts[0]
     assert "0.61 0.41 to 0.71" in pdf.texts[0]
     written = pd.read_csv(tmp_path / "anova.tsv", sep="\t").set_index("effect")
     assert f"{written.loc['frequency:eccentricity', 'f']:.2f}" in pdf.texts[1]

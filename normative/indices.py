@@ -32,14 +32,25 @@ class Indices:
         Those sectors, as indices of the reference's places.
     summary
         The summary table's numbers by column, each (eyes,).
-    region_p
-        (eyes, regions), allowing for the number of regions.
+    region_p, region_t
+        (eyes, regions): p, allowing for the number of regions, and the contrast in SDs.
     """
 
     columns: Array
     regions: Regions
     summary: dict[str, Array]
     region_p: Array
+    region_t: Array
+
+    def best(self, row: int, among: Array | bool = True) -> tuple[int, float]:
+        """The region that best accounts for an eye's loss, and the smallest p of any.
+
+        Of the significant regions it is the one that stands out most, since very small
+        probabilities say more about a region's size than about its depth.
+        """
+        p = np.where(among, self.region_p[row], np.inf)
+        significant = (p < OUTSIDE) | (p == p.min())
+        return int(np.argmin(np.where(significant, self.region_t[row], np.inf))), float(p.min())
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +108,8 @@ def indices(model: Model, found: Deviations, eyes: Array, has: Array) -> Indices
         summary[name] = mean(shown, 1, side > 0) - mean(shown, 1, side < 0)
         side_p = _hemifield_p(model, has, side, pattern, excess)
         summary[f"{name}_p"] = np.where(found.withheld[eyes] == TOO_LOW, np.nan, side_p)
-    return Indices(columns, search.regions, summary, region_p)
+    region_t = pattern @ search.contrasts / np.sqrt(search.spread.variance)
+    return Indices(columns, search.regions, summary, region_p, region_t)
 
 
 @lru_cache(maxsize=1024)

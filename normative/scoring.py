@@ -143,8 +143,9 @@ def _columns(table: pd.DataFrame, scores: dict[str, Array]) -> dict[str, Any]:
     p = scores["p"]
     columns = scores | {"z": special.ndtri(p), "pattern_z": special.ndtri(scores["pattern_p"])}
     # A sector with no measurable response is not evidence of health, whatever its p.
-    silent = table["status"].isin(["floor"]).to_numpy() & (p >= 0.05)
-    informative = pd.arrays.BooleanArray((scores["informative"] == 1) & ~silent, np.isnan(p))
+    responding = ~table["status"].isin(["floor"]).to_numpy()
+    tells = (p < 0.05) | ((scores["informative"] == 1) & responding)
+    informative = pd.arrays.BooleanArray(tells, np.isnan(p))
     return {name: columns[name] for name in schema.SCORES} | {"informative": informative}
 
 

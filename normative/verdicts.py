@@ -69,8 +69,8 @@ def find_clusters(
         if members.sum() < 2:
             continue
         within = members @ regions.inside.astype(int) > regions.inside.sum(axis=0) / 2
-        best = np.argmin(np.where(within, tests.region_p[row], np.inf))
-        p, location = tests.region_p[row, best], regions.names[best]
+        best, p = tests.best(row, within)
+        location = regions.names[best]
         if not pattern and members.mean() > 0.5:
             p = min(p, tests.summary["md_p"][row] / WHOLE_FIELD_WEIGHT)
             location = "most of the field"
@@ -103,13 +103,12 @@ def locate(
     clusters: Sequence[tuple[Array, dict[str, Any]]],
 ) -> str:
     """Where an eye's field is low, as a phrase."""
-    regions, region_p = tests.regions, tests.region_p[row]
+    regions = tests.regions
     whole_p = tests.summary["md_p"][row] / WHOLE_FIELD_WEIGHT
     if not regions.names:
         return "across the measured field"
-    # Where probabilities are too small to tell apart, the larger region is the truer account.
-    best = np.lexsort((-regions.inside.sum(axis=0), region_p))[0]
-    if region_p[best] >= OUTSIDE and whole_p <= region_p[best]:
+    best, p = tests.best(row)
+    if p >= max(OUTSIDE, whole_p):
         return "across the whole field"
     if found.withheld[eye] == TOO_LOW:
         if not (found.informative[eye] & (found.p[eye] >= _ABNORMAL))[tests.columns].any():
@@ -159,11 +158,16 @@ def _abnormal(findings: Sequence[Finding], p: float) -> tuple[str, str]:
         ),
     )
     state = "is below normal limits" if p < OUTSIDE else "is near the lower limit of normal"
-    reason = f"{worst.measure.words[0].upper()}{worst.measure.words[1:]} {state} {worst.where}."
+    reason = f"{_capital(worst.measure.words)} {state} {worst.where}."
     also = [f.measure.words for f in findings if f is not worst and f.p < OUTSIDE]
     if also and p < OUTSIDE:
-        reason += f" So is {also[0]}." if len(also) == 1 else f" So are {len(also)} other measures."
+        others = f"{_capital(also[0])} is" if len(also) == 1 else f"{len(also)} other measures are"
+        reason += f" {others} also outside normal limits."
     return "outside" if p < OUTSIDE else "borderline", reason
+
+
+def _capital(words: str) -> str:
+    return words[0].upper() + words[1:]
 
 
 def _unremarkable(findings: Sequence[Finding]) -> tuple[str, str]:

@@ -28,6 +28,8 @@ def test_a_row_or_column_is_read_and_not_rescaled(tmp_path, content):
         ("", "0 samples"),
         ("0 0\n1 0.5\n", "line 1"),
         ("0,0\n1,5\n2,3\n", "line 1"),
+        ("n/a\n1\n", "line 1"),
+        ("#DIV/0!\n1\n", "line 1"),
         ("0\nnan\n", "not finite"),
         ("0\n-1\n", "no positive"),
     ],

@@ -15,6 +15,8 @@ MAX_SAMPLES = 10_000
 _REMEDY = "Give one column of numbers: the HRF sampled once a TR, starting at lag 0"
 # An HRF that peaks later than this, in seconds, was sampled more finely than the scan.
 _LATEST_PEAK = 15.0
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A).*")  # and not a spreadsheet's error
+_HEADING = re.compile(r"(?!(n/?a|nan|inf|null|none)$)[^\W\d][^\d]*", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 
 
@@ -46,11 +48,15 @@ def _from_numpy(path: StrPath, content: bytes) -> Array:
 
 
 def _from_text(path: StrPath, content: bytes) -> Array:
-    text = decode(path, content)[0].replace("\N{MINUS SIGN}", "-").replace('"', "")
-    lines = [line.partition("#")[0].strip().rstrip(",; \t") for line in text.split("\n")]
-    rows = [(number, line) for number, line in enumerate(lines, 1) if line]
-    if rows and not _is_number(re.split(r"[\s,;]", rows[0][1])[0]):
-        rows = rows[1:]  # a heading
+    text = decode(path, content)[0].replace("\N{MINUS SIGN}", "-")
+    # A sample that was skipped would shift the HRF by a TR, so nothing that might be one is.
+    rows = [
+        (number, _COMMENT.sub("", line).replace('"', "").strip().rstrip(",; \t"))
+        for number, line in enumerate(text.split("\n"), 1)
+        if _COMMENT.sub("", line).strip()
+    ]
+    if rows and _HEADING.fullmatch(rows[0][1]):
+        rows = rows[1:]
     if len(rows) == 1:
         number, line = rows[0]
         cells = [(number, cell) for cell in re.split(r"\s*[,;]\s*|\s+", line)]

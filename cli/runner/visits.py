@@ -12,7 +12,7 @@ from vfcortex.errors import InputError
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.matching import find_exams
 from vfcortex.io.sidecar import read_json, sha256, sidecar_of
-from vfcortex.io.stored import SECTORS, read_measurement, write_maps, write_measurement
+from vfcortex.io.stored import SECTORS, read_measurement, store, table_beside, write_maps
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.inspection import input_files
 from vfcortex.measuring.study import Visit
@@ -119,7 +119,7 @@ class Measure:
         }
         with stored.shelf.staging({"measured": made}) as stage:
             path = stage / stored.sectors.name
-            write_measurement(measurement, path, settings=settings, inputs=inputs)
+            store(measurement, path, measurement.tables, settings=settings, inputs=inputs)
             write_maps(measurement, stage / _MAPS, self.name)
         return "done"
 
@@ -193,8 +193,18 @@ class Report:
             if steps.get("reported") == key:
                 return Outcome(self.name, "unchanged", report=stored.report)
             measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
-            with stored.shelf.staging(steps | {"reported": key}, keep=(_MAPS + "/",)) as stage:
-                self._write(measurement, stage, sidecar, used)
+            old = steps["measured"]["tables"]
+            keep = (f"{_MAPS}/", *(f"{table_beside(stored.sectors, name).stem}." for name in old))
+            with stored.shelf.staging(steps | {"reported": key}, keep) as stage:
+                store(
+                    measurement,
+                    stage / stored.sectors.name,
+                    [name for name in measurement.tables if name not in old],
+                    settings=sidecar["Settings"],
+                    inputs=sidecar["Inputs"],
+                    ScoredWith=used,
+                )
+                self._draw(measurement, stage)
         return Outcome(self.name, report=stored.report)
 
     def _exams(self, info: dict[str, Any]) -> list[Exam]:
@@ -222,18 +232,9 @@ class Report:
             measurement = score(measurement, cached_norms(self.how.norms))
         return compare_perimetry(measurement, exams)
 
-    def _write(
-        self, measurement: Measurement, stage: Path, sidecar: dict[str, Any], used: dict[str, str]
-    ) -> None:
+    def _draw(self, measurement: Measurement, stage: Path) -> None:
         from vfcortex.reports.visit.document import render
 
-        write_measurement(
-            measurement,
-            stage / self.stored.sectors.name,
-            settings=sidecar["Settings"],
-            inputs=sidecar["Inputs"],
-            scored_with=used,
-        )
         pdf = render(measurement, stage / self.stored.report.name, paper=self.how.paper)
         if self.how.dicom:
             from vfcortex.reports.dicom import write_dicom

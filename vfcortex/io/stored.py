@@ -1,6 +1,6 @@
 """A `Measurement` on disk: the sector table, and its other tables beside it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +36,7 @@ _UNITS = {
 }
 
 
-def _beside(sectors: Path, name: str) -> Path:
+def table_beside(sectors: Path, name: str) -> Path:
     # BIDS has a closed list of suffixes, and one word for each other part of a name.
     label = name.title().replace("_", "")
     return sectors.with_name(f"{sectors.name.removesuffix(SECTORS)}_desc-{label}_table.tsv")
@@ -49,29 +49,18 @@ def _write(path: Path, table: pd.DataFrame, kind: str, about: dict[str, Any]) ->
     write_table(path, table, describe(kind, units=units, Columns=types, **about))
 
 
-def write_measurement(
-    measurement: Measurement,
-    path: StrPath,
-    *,
-    settings: Mapping[str, Any] | None = None,
-    inputs: Mapping[str, str] | None = None,
-    scored_with: Mapping[str, str] | None = None,
-) -> Path:
-    """Write the sector table to ``path``, which ends in ``_sectors.tsv``, and the rest beside.
-
-    The options go into the sidecars. The last two are files' names with their SHA-256.
-    """
-    path = Path(path)
-    if not path.name.endswith(SECTORS):
+def write_measurement(measurement: Measurement, path: StrPath) -> Path:
+    """Write the sector table to ``path``, which ends in ``_sectors.tsv``, and the rest beside."""
+    if not Path(path).name.endswith(SECTORS):
         raise InputError(path, "is not named as a sector table", f"End the name in {SECTORS}")
-    about: dict[str, Any] = {
-        "settings": settings,
-        "inputs": inputs or {},
-        "ScoredWith": dict(scored_with or {}),
-        "Simulated": bool(measurement.info.get("simulated")),
-    }
-    for name, table in measurement.tables.items():
-        _write(_beside(path, name), table, name.replace("_", "-"), about)
+    return store(measurement, Path(path), measurement.tables)
+
+
+def store(measurement: Measurement, path: Path, tables: Iterable[str], **about: Any) -> Path:
+    """Write the sector table and the named others. ``about`` goes to `describe`, for sidecars."""
+    about["Simulated"] = bool(measurement.info.get("simulated"))
+    for name in tables:
+        _write(table_beside(path, name), measurement.tables[name], name.replace("_", "-"), about)
     more = {"Visit": dict(measurement.info), "Tables": list(measurement.tables)}
     _write(path, measurement.sectors, "sectors", about | more)
     return path
@@ -125,7 +114,7 @@ def _read(path: Path) -> pd.DataFrame:
 
 def read_stored_tables(sectors: Path, names: Iterable[str]) -> dict[str, pd.DataFrame]:
     """Those of the named tables that are stored beside a sector table."""
-    return {name: _read(path) for name in names if (path := _beside(sectors, name)).is_file()}
+    return {name: _read(path) for name in names if (path := table_beside(sectors, name)).is_file()}
 
 
 def read_measurement(path: StrPath) -> Measurement:
@@ -140,5 +129,5 @@ def read_measurement(path: StrPath) -> Measurement:
     sidecar = read_json(sidecar_of(path))
     if "Visit" not in sidecar:
         raise InputError(path, "is not a stored visit", "Read it with vfcortex.read_sectors")
-    tables = {name: _read(_beside(path, name)) for name in sidecar["Tables"]}
+    tables = {name: _read(table_beside(path, name)) for name in sidecar["Tables"]}
     return Measurement(_read(path), tables, sidecar["Visit"])

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import StrPath
@@ -29,21 +30,33 @@ def unguard(text: str) -> str:
     return text[1:] if text.startswith("'") and guard(text[1:]) == text else text
 
 
+def _cell(value: Any, separator: str) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if isinstance(value, float | np.floating):
+        return f"{value:.8g}"
+    text = str(guard(value))
+    if any(mark in text for mark in (separator, '"', "\n", "\r")):
+        return '"' + text.replace('"', '""') + '"'
+    return text
+
+
+def _cells(column: pd.Series, separator: str, missing: str) -> list[str]:
+    """Each distinct value is formatted once, which makes this several times faster than pandas."""
+    if column.dtype.kind == "M":
+        column = column.astype(str).mask(column.isna())
+    codes, distinct = pd.factorize(column)
+    if column.dtype.kind == "f":
+        texts = [f"{value:.8g}" for value in distinct.tolist()]
+    else:
+        texts = [_cell(value, separator) for value in distinct.tolist()]
+    return list(np.array([*texts, missing], object)[codes].tolist())
+
+
 def to_text(table: pd.DataFrame, separator: str = "\t", missing: str = "n/a") -> str:
-    safe = table.rename(columns=guard)
-    for name in safe.columns:
-        column = safe[name]
-        if pd.api.types.is_bool_dtype(column):
-            safe[name] = column.map({True: "true", False: "false"})
-        elif not pd.api.types.is_numeric_dtype(column):
-            changed = {v: guard(v) for v in column.dropna().unique() if guard(v) != v}
-            if changed:
-                safe[name] = column.astype(object).replace(changed)
-    return str(
-        safe.to_csv(
-            sep=separator, na_rep=missing, index=False, float_format="%.8g", lineterminator="\n"
-        )
-    )
+    header = [_cell(name, separator) for name in table.columns]
+    columns = [_cells(column, separator, missing) for _, column in table.items()]
+    return "\n".join(map(separator.join, [header, *zip(*columns, strict=True)])) + "\n"
 
 
 def write_table(path: StrPath, table: pd.DataFrame, sidecar: Mapping[str, Any]) -> Path:

@@ -12,6 +12,7 @@ from vfcortex.errors import InputError, listed
 from vfcortex.feedback import track
 from vfcortex.field.summarise import partition
 from vfcortex.mapping.template import wang_areas
+from vfcortex.measuring.acquisition import number_field
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.curves import measure_curves
 from vfcortex.measuring.scans import LoadedScan, Scan, load_scan
@@ -88,4 +89,11 @@ def measure_motion(scans: Sequence[Scan], cortex: Cortex, eye: str) -> pd.DataFr
     wider = Cortex(cortex.visit, cortex.atlas, labels, cortex.session)
     runs = [load_scan(scan, wider, eye).run for scan in track(scans, f"Reading {eye} motion runs")]
     high_pass = cortex.visit.settings.high_pass
-    return motion_table(runs, labels["area"].to_numpy(str), eye=eye, high_pass=high_pass)
+    stated = number_field(scans[0].fields, "BaselineContrast", scans[0].files.raw)
+    return motion_table(
+        runs,
+        labels["area"].to_numpy(str),
+        eye=eye,
+        high_pass=high_pass,
+        **({} if stated is None else {"baseline_contrast": stated}),
+    )

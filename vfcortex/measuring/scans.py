@@ -14,6 +14,7 @@ from vfcortex.io.aperture import read_aperture
 from vfcortex.io.bids import RunFiles
 from vfcortex.io.confounds import Confounds, load_confounds
 from vfcortex.io.events import check_timing, read_events
+from vfcortex.io.inheritance import inherited_sidecar
 from vfcortex.measuring import acquisition
 from vfcortex.measuring.acquisition import Images
 from vfcortex.measuring.cortex import Cortex
@@ -84,7 +85,7 @@ def describe_scan(
     tr = attempt(acquisition.repetition_time, files, images)
     start = attempt(acquisition.start_time, files, images)
     fields = attempt(acquisition.sidecar_fields, files, images=images)
-    radius = attempt(_radius, fields, files)
+    radius = settings.stimulus_radius or attempt(_radius, files, fields)
     events = None
     if files.aperture is None:
         events = attempt(read_events, files.events, conditions=settings.conditions)
@@ -100,9 +101,13 @@ def describe_scan(
     )
 
 
-def _radius(fields: dict[str, Any], files: RunFiles) -> float | None:
+def _radius(files: RunFiles, fields: dict[str, Any]) -> float | None:
     source = files.events or files.raw
     radius = acquisition.number_field(fields, "StimulusRadius", source)
+    shown = acquisition.number_field(inherited_sidecar(source), "StimulusRadius", source)
+    if shown not in (None, radius):
+        cause = f"its sidecar's StimulusRadius is {shown:g}, but the BOLD's is {radius}"
+        raise InputError(source, cause, "Correct the wrong one")
     if radius is not None and not 0.5 < radius <= 90:
         raise InputError(source, f"its StimulusRadius is {radius:g}", "Give it in degrees")
     return radius

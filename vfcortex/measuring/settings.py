@@ -90,7 +90,7 @@ class Settings:
 
     def check_paths(self) -> None:
         for name, path in self._paths().items():
-            if not path.exists():
+            if name != "maps" and not path.exists():  # which may be a pattern
                 raise InputError(path, "does not exist", f"Check --{name.replace('_', '-')}")
 
     def absolute(self) -> "Settings":

@@ -15,6 +15,9 @@ from vfcortex.models.slope import SlopeDesign, slope_column, slope_design
 RESPONSE_LAYOUTS = ("field", "ring", "quadrant")
 # Shorter than this, in seconds, a stimulus does not bring the response to its plateau.
 _BLOCK = 6.0
+# A frequency shown only below this share of its task's top contrast is there to find a threshold.
+# A slope would extrapolate wildly from it.
+_FAINT = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,7 @@ def measure_slopes(
         series = [sectors.mean(bold) for bold in data]
         values, errors, maps = design.slopes(series), design.errors(series), design.slopes(data)
         events = pd.concat([run.events for run in tasks[task]])
-        own = [frequency for frequency in design.frequencies if owner[frequency] == task]
+        own = [frequency for frequency in design.frequencies if owner.get(frequency) == task]
         for index in np.searchsorted(design.frequencies, own):
             frequency = design.frequencies[index]
             shown = events[events["spatial_frequency"] == frequency]
@@ -87,7 +90,10 @@ def _owners(
     """Blocks before brief stimuli, then precision a run: neither changes if a run is left out."""
     ranked = []
     for task, design in designs.items():
-        blocks = not _brief(pd.concat([run.events for run in tasks[task]]))
-        for frequency, precision in zip(design.frequencies, design.precision, strict=True):
-            ranked.append((blocks, precision / len(design.runs), task, frequency))
+        events = pd.concat([run.events for run in tasks[task]])
+        blocks = not _brief(events)
+        top = events.groupby("spatial_frequency")["contrast"].max().to_numpy()
+        for index in np.flatnonzero(top >= _FAINT * top.max()):
+            precision = design.precision[index] / len(design.runs)
+            ranked.append((blocks, precision, task, design.frequencies[index]))
     return {frequency: task for *_, task, frequency in sorted(ranked)}

@@ -1,5 +1,7 @@
 """Whether a run's response repeats, and whether it keeps time with the events."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from vfcortex.arrays import Array
@@ -13,11 +15,11 @@ _MIN_SHIFT = 5.0
 _MIN_R2 = 0.3
 
 
-def _drive(run: Run, hrf: Hrf, shift: float = 0.0) -> Array:
+def _drive(run: Run, hrf: Hrf) -> Array:
     """The (volume, event) responses under the √C model."""
     assert run.events is not None
     onsets, durations, contrasts = run.events[["onset", "duration", "contrast"]].to_numpy(float).T
-    return np.asarray(event_regressors(run, onsets + shift, durations, hrf) * np.sqrt(contrasts))
+    return np.asarray(event_regressors(run, onsets, durations, hrf) * np.sqrt(contrasts))
 
 
 def split_half(run: Run, chosen: Array, hrf: Hrf, high_pass: float | None) -> float:
@@ -40,7 +42,15 @@ def timing_offset(run: Run, chosen: Array, hrf: Hrf, high_pass: float | None) ->
         return None
     nuisance = nuisance_basis(run, high_pass)
     columns = [run.bold[chosen].mean(axis=0, dtype=float)]
-    columns += [_drive(run, hrf, shift).sum(axis=1) for shift in _SHIFTS]
+    # The response is smooth, so one copy that outlasts the run serves for every shift.
+    extra = int(_SHIFTS[-1] / run.tr) + 1
+    longer = replace(
+        run,
+        bold=np.empty((0, run.n_volumes + 2 * extra)),
+        start_time=run.start_time - extra * run.tr,
+    )
+    drive = _drive(longer, hrf).sum(axis=1)
+    columns += [np.interp(run.times - shift, longer.times, drive) for shift in _SHIFTS]
     left = np.column_stack(columns)
     left -= nuisance @ (nuisance.T @ left)
     left /= np.linalg.norm(left, axis=0).clip(1e-12)

@@ -21,7 +21,7 @@ from vfcortex.normative.norms import Norms
 from vfcortex.normative.scoring import score_sectors
 from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
 
-SETS_OF_CONTROLS = {5: 320, 7: 320, 20: 100, 60: 50}
+SETS_OF_CONTROLS = {5: 200, 7: 200, 20: 80, 60: 40}
 NEW_PEOPLE = 1600
 USUAL = Population()
 QUADRANT = region("quadrant", "upper-left")

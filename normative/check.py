@@ -173,6 +173,12 @@ def _findings(
     controls: pd.DataFrame,
     sectors: pd.DataFrame,
 ) -> list[str]:
+    apart = controls.loc[controls["set_aside"].notna(), "control"].unique()
+    too_many = (
+        " That is too many, but it counts the outliers, who are no part of the limits."
+        if len(apart)
+        else " That is too many: treat these probabilities as too small."
+    )
     sentences = []
     for name in ("total", "pattern"):
         known = rates.dropna(subset=f"{name}_05")
@@ -183,16 +189,13 @@ def _findings(
             )
             sentences.append(
                 f"Leave-one-out false alarms, {name} deviation: {at_5:.1%} of sectors at p < 0.05 "
-                f"and {at_1:.1%} at p < 0.01."
-                + " That is too many: treat these probabilities as too small."
-                * bool(at_5 > 0.1)
+                f"and {at_1:.1%} at p < 0.01." + too_many * bool(at_5 > 0.1)
             )
     verdicts = eyes.loc[eyes["area"] == first.area, "verdict"]
     sentences.append(
         f"{(verdicts == 'outside').sum()} of {len(verdicts)} recordings of a control's eye are "
         f"called outside normal limits in {first.area}. Up to 5% are expected."
     )
-    apart = controls.loc[controls["set_aside"].notna(), "control"].unique()
     sentences.append(
         f"Outlying controls, set aside where they stand apart: {', '.join(map(str, apart))}."
         if len(apart)

@@ -39,10 +39,11 @@ def evaluate(reference: Reference, eyes: Eyes) -> Iterator[tuple[Array, Deviatio
     An eye that has no value is skipped.
     """
     layouts = np.array([place.layout for place in reference.places])
-    held = {layout: np.isfinite(eyes.value[:, layouts == layout]).any(1) for layout in set(layouts)}
+    valued = np.isfinite(eyes.value)
+    held = {layout: valued @ (layouts == layout) for layout in set(layouts)}
     sites = set(reference.controls.site)
     groups = defaultdict(list)
-    for eye in np.flatnonzero(np.isfinite(eyes.value).any(axis=1)):
+    for eye in np.flatnonzero(valued.any(axis=1)).tolist():
         lead = regions.lead_layouts([str(layout) for layout, has in held.items() if has[eye]])
         known_site = eyes.site[eye] is not None and eyes.site[eye] in sites
         groups[lead, eyes.control[eye], bool(np.isfinite(eyes.age[eye])), known_site].append(eye)
@@ -60,7 +61,7 @@ def _findings(measure: Measure, model: Model, found: Deviations) -> list[Finding
     places = model.controls.places
     layout = ",".join(dict.fromkeys(places[column].layout for column in model.lead))
     alike = defaultdict(list)
-    for eye in np.flatnonzero(valued.any(axis=1)):
+    for eye in np.flatnonzero(valued.any(axis=1)).tolist():
         alike[valued[eye].tobytes()].append(eye)
     findings = [Finding(measure)] * len(valued)
     for members in alike.values():

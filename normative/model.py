@@ -85,7 +85,6 @@ class Model:
         return self.trust * np.fmax((se * self.scale.derivative(at)) ** 2 - self.noise, 0)
 
 
-@lru_cache(maxsize=1024)
 def fit(
     controls: Controls,
     *,
@@ -94,7 +93,7 @@ def fit(
     age: bool = True,
     site: bool = True,
 ) -> Model:
-    """Fit a measure's model.
+    """Fit a measure's model, or return it if it was fitted lately.
 
     Parameters
     ----------
@@ -106,6 +105,13 @@ def fit(
         Whether these may be terms, which they cannot for someone whose own are unknown.
     """
     layouts = layouts or regions.lead_layouts({place.layout for place in controls.places})
+    return _fit(controls, tuple(layouts), without, age, site and len(set(controls.site)) > 1)
+
+
+@lru_cache(maxsize=1024)
+def _fit(
+    controls: Controls, layouts: tuple[str, ...], without: int | None, age: bool, site: bool
+) -> Model:
     lead = np.array([p.layout in layouts and not p.blind_spot for p in controls.places])
     lead = lead if lead.any() else ~lead
     rows, set_aside = _screened(controls, lead, without)

@@ -42,7 +42,7 @@ def recognise(table: pd.DataFrame, blocks: Sequence[Block], norms: Norms) -> dic
                 and not abs(age[row] - controls.age[match]) > 1
             ):
                 matches.setdefault(row, set()).add(int(controls.control[match]))
-        for row in np.flatnonzero(np.isfinite(values).any(axis=1)):
+        for row in np.flatnonzero(np.isfinite(values).any(axis=1)).tolist():
             key, here = (who[row], session[row], eye[row]), matches.get(row, set())
             likely[key] = likely.get(key, here) & here
     return {str(key[0]): min(found) for key, found in likely.items() if found} | proven

@@ -120,7 +120,7 @@ def scale_of(metric: str, values: Array, se: Array) -> Scale:
     beyond_gain = np.sqrt(np.maximum(spread**2 - (0.4 * level) ** 2, 0))
     noise = np.fmax(np.minimum(medians(se), spread), beyond_gain)
     # Noise and a gain that varies by a quarter are equal at four times the noise.
-    return Scale("asinh", np.fmax(np.fmax(4 * noise, np.abs(level) / 4), 1e-9))
+    return Scale("asinh", np.fmax(np.fmax(4 * noise, np.abs(level) / 8), 1e-9))
 
 
 def deviation(metric: str, value: Array, expected: Array) -> Array:

@@ -161,7 +161,10 @@ def _map(page: Page, box: Box, reference: Reference, rows: pd.DataFrame, title: 
     labels = {name: "×" if pd.isna(v) else number(v, digits) for name, v in values.items()}
     radius = reference.stimulus_radius
     if layout == "24-2":
-        field.number_map(page, box, "OU", labels, radius=radius, title=title)
+        # Controls who all used one eye say nothing of its blind spot.
+        eyes = set(reference.controls.eye)
+        eye = eyes.pop() if len(eyes) == 1 else "OU"
+        field.number_map(page, box, eye, labels, radius=radius, title=title)
     else:
         polar.polar_map(
             page, box, "OU", layout, levels=levels, labels=labels, radius=radius, title=title

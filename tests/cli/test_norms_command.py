@@ -69,9 +69,11 @@ def test_the_check_names_an_outlier_and_draws_the_normal_field(command, tmp_path
     number = built.err.split("sub-c03 (control ")[1].split()[0]
     checked = command("norms", "check", tmp_path / "n.json")
     assert f"where they stand apart: {number}." in checked.out
+    assert "it counts the outliers" in checked.out
     pdf = Pdf(tmp_path / "n_check" / "norms_check.pdf")
     assert all("SIMULATED" in text for text in pdf.texts)
     assert "Detectable loss (dB)" in pdf.text
+    assert "?" not in pdf.text
     assert not pdf.overlaps()
 
 

@@ -5,6 +5,7 @@ fitted again without any one control, or without the sectors that a patient lack
 """
 
 import hashlib
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -142,8 +143,15 @@ class Norms(_Stored):
     @cached_property
     def digest(self) -> str:
         """A SHA-256 of all that scores depend on. It does not change with the name."""
-        content = self.model_dump_json(include={"references", "simulated"})
-        return hashlib.sha256(content.encode()).hexdigest()
+        digest = hashlib.sha256(bytes([self.simulated]))
+        for reference in self.references:
+            seen = reference.controls
+            digest.update(reference.model_dump_json(exclude={"observations"}).encode())
+            digest.update(json.dumps([seen.eye.tolist(), seen.site.tolist()]).encode())
+            numbers = np.column_stack([seen.control, seen.visit, seen.age, seen.value, seen.se])
+            # NaN has many bit patterns, and infinity, which is never stored, has one.
+            digest.update(np.nan_to_num(numbers, nan=np.inf).astype("<f8").tobytes())
+        return digest.hexdigest()
 
     @property
     def description(self) -> str:

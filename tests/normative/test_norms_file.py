@@ -29,6 +29,7 @@ def norms(controls):
 def test_the_file_reads_back_and_says_nothing_of_who_or_when(norms, controls, tmp_path):
     path = write_norms(norms, tmp_path / "norms.json")
     assert read_norms(path) == norms
+    assert read_norms(path).digest == norms.digest != build_norms(controls.iloc[1:]).digest
     assert not re.search(r"sub-|ses-|2024-", path.read_text())
     renamed = controls.assign(participant_id=controls["participant_id"].str[::-1]).iloc[::-1]
     assert write_norms(build_norms(renamed), tmp_path / "b.json").read_bytes() == path.read_bytes()

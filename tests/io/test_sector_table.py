@@ -88,3 +88,20 @@ def test_a_spreadsheet_s_spellings_are_undone_and_other_layouts_are_kept(tmp_pat
 def test_a_wrong_row_is_refused_by_its_line(tmp_path, change, cause):
     with pytest.raises(InputError, match=f"t.tsv: line 3.*{cause}"):
         read_sectors(write(tmp_path / "t.tsv", {}, change))
+
+
+def test_hidden_folders_are_skipped_unless_they_are_named(tmp_path):
+    results = tmp_path / ".studies" / "results"
+    write(results / "sub-01/sub-01_sectors.tsv")
+    hidden = write(results / "sub-01/.partial-1/sub-01_sectors.tsv", {"value": 9.0})
+    assert read_sectors(results)["value"].tolist() == [1.5]
+    assert read_sectors(hidden.parent)["value"].tolist() == [9.0]
+
+
+def test_a_table_whose_visit_has_since_failed_draws_a_warning(tmp_path):
+    for name in ("sub-01", "sub-02"):
+        write(tmp_path / f"{name}_sectors.tsv", {"participant_id": name})
+    (tmp_path / "sub-02_failed.txt").write_text("A run is cut short.")
+    with pytest.warns(VfcortexWarning, match="sub-02_sectors.tsv: from earlier inputs") as caught:
+        read_sectors(tmp_path)
+    assert ["sub-01" in str(warning.message) for warning in caught] == [False]

@@ -13,7 +13,6 @@ from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.feedback import track
 from vfcortex.field import schema, sectors
-from vfcortex.io.atomic import PARTIAL
 from vfcortex.io.participants import PARTICIPANT, read_participants
 from vfcortex.io.sidecar import check_version, read_json, sidecar_of
 from vfcortex.io.table_header import Kind
@@ -50,13 +49,13 @@ def sector_files(paths: StrPath | Iterable[StrPath]) -> list[Path]:
     """The tables that some files and folders stand for, each once.
 
     A folder stands for every ``*_sectors.tsv`` below it or, failing those, its ``sectors.tsv``.
+    Hidden files and folders below it, such as an interrupted run leaves, are skipped.
     """
     files: dict[Path, Path] = {}
     for path in map(Path, [paths] if isinstance(paths, str | PathLike) else paths):
         found = [path]
         if path.is_dir():
-            found = sorted(path.rglob("*_sectors.tsv")) or sorted(path.glob("sectors.tsv"))
-            found = [file for file in found if not file.name.startswith((PARTIAL, "._"))]
+            found = _visible(path, "**/*_sectors.tsv") or _visible(path, "sectors.tsv")
             if not found:
                 raise InputError(path, "holds no *_sectors.tsv", "Name the sector tables")
         for file in found:
@@ -64,6 +63,14 @@ def sector_files(paths: StrPath | Iterable[StrPath]) -> list[Path]:
     if not files:
         raise InputError("sector tables", "none was given", "Name at least one")
     return list(files.values())
+
+
+def _visible(folder: Path, pattern: str) -> list[Path]:
+    return [
+        file
+        for file in sorted(folder.glob(pattern))
+        if not any(part.startswith(".") for part in file.relative_to(folder).parts)
+    ]
 
 
 def read_sectors(
@@ -98,9 +105,19 @@ def read_sectors(
     table = _checked(_tidied(table)).reset_index(drop=True)
     if bare:
         warn(f"{listed(bare, 3)}: no JSON sidecar, so units and format version are assumed.")
+    if stale := [file for file in files if _failed_since(file)]:
+        warn(
+            f"{listed(stale, 3)}: from earlier inputs, as the visit has since failed to be "
+            "measured. Correct what its *_failed.txt names and run assess again, or leave it out."
+        )
     if participants is not None:
         table = _with_participants(table, participants)
     return table
+
+
+def _failed_since(file: Path) -> bool:
+    visit = file.name.removesuffix("_sectors.tsv")
+    return file.with_name(f"{visit}_failed.txt").is_file()
 
 
 def _check_sidecar(file: Path) -> bool:

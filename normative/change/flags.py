@@ -23,6 +23,8 @@ _COMPARED = {
     "units": _STIMULUS,
 }
 CONDITIONS = tuple(_COMPARED)
+# A few untested sectors are usual, so this kind is recorded without a warning.
+PARTLY_TESTED = "partly tested"
 
 
 def flag_visits(rows: pd.DataFrame) -> list[Flag]:

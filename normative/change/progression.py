@@ -12,6 +12,7 @@ from vfcortex.feedback import track
 from vfcortex.field.schema import CONTEXT, MEASURE, REQUIRED, VISIT
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.normative.change.baseline import Baseline, assign_roles, with_treatment
+from vfcortex.normative.change.flags import PARTLY_TESTED
 from vfcortex.normative.change.limits import Limits
 from vfcortex.normative.change.perimetry import exams_in_period
 from vfcortex.normative.change.series import Columns, Series, analyse
@@ -83,7 +84,7 @@ def progress(
 
 
 def _warn(flags: pd.DataFrame) -> None:
-    for message, own in flags.groupby("message", sort=False):
+    for message, own in flags[flags["kind"] != PARTLY_TESTED].groupby("message", sort=False):
         whom = own[[*VISIT, "eye"]].to_numpy().tolist()
         names = [" ".join(part for part in parts if isinstance(part, str)) for parts in whom]
         warn(f"{listed(names, 3)}: {message}.")

@@ -1,6 +1,6 @@
 """The tables that `progress` returns, put together from each series' results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -129,9 +129,17 @@ def _remarks(visits: pd.DataFrame, change: pd.DataFrame, fields: pd.DataFrame) -
     words = "counted in the baseline of measures that have too few usable visits before it"
     for person, session, eye in promoted.drop_duplicates().to_numpy():
         remarks.append((person, session, eye, "baseline", words))
+    return [*remarks, *_untested(change)]
+
+
+def _untested(change: pd.DataFrame) -> Iterator[flags.Flag]:
+    """The measures that lack norms or a baseline, wholly at some visit or in some sectors."""
+    measures = change.groupby([*VISIT, *MEASURE], dropna=False)
+    change = change.assign(whole=measures["p_worse"].transform("count") == 0)
     untested = change[change["not_tested"].isin(["no norms", "no baseline"])]
-    for (person, reason), own in untested.groupby(["participant_id", "not_tested"]):
-        measures = own[["eye", "area", "metric"]].drop_duplicates().to_numpy()
-        words = f"some values of {listed([' '.join(m) for m in measures], 3)} have {reason}"
-        remarks.append((person, None, None, reason, f"{words}, and are not tested"))
-    return remarks
+    for (person, reason, whole), own in untested.groupby(["participant_id", "not_tested", "whole"]):
+        found = own[["eye", "area", "metric", "spatial_frequency"]].drop_duplicates().to_numpy()
+        names = [" ".join(keys) + ("" if pd.isna(f) else f" at {f:.3g} cpd") for *keys, f in found]
+        which, kind = ("the", reason) if whole else ("some", flags.PARTLY_TESTED)
+        words = f"{which} values of {listed(names, 3)} have {reason}, and are not tested"
+        yield person, None, None, kind, words

@@ -168,3 +168,19 @@ def test_a_missing_sector_has_no_test_and_spoils_no_other(norms):
     change = progress(table, norms)["change"]
     assert list(change["not_tested"].dropna()) == ["no value"]
     assert change["p_worse"].notna().sum() == 38
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_few_sectors_without_norms_are_recorded_with_no_warning():
+    controls = simulate_cohort(12, CONTROLS, visits=2)
+    partial = build_norms(controls[controls["sector"] != "15-20/upper-left"])
+    (flag,) = progress(patient(2), partial)["flags"].itertuples()
+    assert flag.kind == "partly tested"
+    assert flag.message.startswith("some values of OD V1 slope at 0.3 cpd have no norms")
+
+
+def test_a_whole_measure_without_norms_draws_a_warning(norms):
+    table = pd.concat([patient(2), patient(2).assign(area="V2")], ignore_index=True)
+    with pytest.warns(VfcortexWarning) as caught:
+        assert progress(table, norms)["flags"]["kind"].tolist() == ["no norms"]
+    assert any("the values of OD V2 slope at 0.3 cpd" in str(each.message) for each in caught)

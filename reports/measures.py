@@ -48,3 +48,9 @@ def rows_of(table: pd.DataFrame, keys: Mapping[str, Any]) -> pd.DataFrame:
 def interval(low: Any, high: Any, digits: int = 2) -> str:
     """``−0.12 to 0.40``."""
     return MISSING if pd.isna(low) else f"{number(low, digits)} to {number(high, digits)}"
+
+
+def with_interval(value: Any, low: Any, high: Any) -> str:
+    """``0.14 (−0.12 to 0.40)``, less whatever is missing."""
+    known = pd.notna(value) and pd.notna(low)
+    return f"{number(value, 2)} ({interval(low, high)})" if known else number(value, 2)

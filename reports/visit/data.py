@@ -14,7 +14,7 @@ from vfcortex.field.coordinates import EYES
 from vfcortex.field.sectors import DEFAULT_RADIUS, LAYOUTS
 from vfcortex.measurement import Measurement
 from vfcortex.reports.kit.symbols import LEVELS, Mark, marks_of
-from vfcortex.reports.visit.facts import facts_of, known
+from vfcortex.reports.visit.facts import facts_of, unreliable_eyes
 
 Row = dict[str, Any]
 
@@ -205,14 +205,7 @@ class Visit:
     @cached_property
     def unreliable(self) -> dict[str, str]:
         """Why each eye's data cannot be trusted, whichever table says so; empty if they can."""
-        reasons = {}
-        for eye in self.eyes:
-            column = self.sectors.get("unreliable", pd.Series(None, self.sectors.index))
-            found = [r for r in column[self.sectors["eye"] == eye].unique() if known(r)]
-            for row in self.records("quality", eye=eye, finding="bad-data"):
-                found = found or [row.get("reason", "the data failed the quality checks")]
-            reasons[eye] = "; ".join(sorted(map(str, found)))
-        return reasons
+        return dict.fromkeys(self.eyes, "") | unreliable_eyes(self.measurement)
 
     @cached_property
     def headline(self) -> list[tuple[str, float | None]]:

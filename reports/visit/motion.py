@@ -15,7 +15,9 @@ from vfcortex.reports.kit.palette import MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style, legend
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number, probability
-from vfcortex.reports.visit.wording import EYE_NAMES
+from vfcortex.reports.measures import with_interval
+from vfcortex.reports.visit import wording
+from vfcortex.reports.visit.facts import unreliable_eyes
 
 _MEASURED = Style(width=0)
 _UNCLEAR = Style(MUTED, width=0, hollow=True)
@@ -53,8 +55,11 @@ def draw(document: Document, measurement: Measurement) -> None:
         "Held-out r²",
         "p",
     ]
+    unreliable = unreliable_eyes(measurement)
     for eye, areas in table.groupby("eye"):
-        flow.heading(EYE_NAMES[eye], keep=_PLOT_HEIGHT)
+        flow.heading(wording.eye_heading(eye, unreliable.get(eye, "")), keep=_PLOT_HEIGHT)
+        if eye in unreliable:
+            flow.paragraph(wording.sentence(unreliable[eye]))
         page, box = flow.take(_PLOT_HEIGHT, gap=2)
         for feature, cell in zip(_FEATURES, box.columns(2, 14), strict=True):
             _plot(page, cell, areas, feature)
@@ -77,8 +82,7 @@ def _plot(page: Page, box: Box, areas: pd.DataFrame, feature: str) -> None:
 
 def _cells(row: dict[str, Any]) -> list[object]:
     def interval(name: str) -> str:
-        value, low, high = (number(row[name + end], 2) for end in ("", "_low", "_high"))
-        return MISSING if value == MISSING else f"{value} ({low} to {high})"
+        return with_interval(*(row[name + end] for end in ("", "_low", "_high")))
 
     # Choosing the most responsive vertices makes an onset response out of noise alone.
     timing = [number(row[name], 2) if row["modulated"] else MISSING for name in ("onset", "delta")]

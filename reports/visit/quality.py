@@ -12,6 +12,11 @@ from vfcortex.reports.visit import gaze, wording
 from vfcortex.reports.visit.data import Visit
 
 _FINDINGS = {"good": "good", "no-response": "sound, but no response", "bad-data": "unreliable"}
+_PARTLY_JUDGED = {
+    "good": "only partly judged",
+    "no-response": "no response, only partly judged",
+}
+_CHECKS = {"mean_fd": "head motion", "tsnr": "tSNR"}
 
 
 def in_brief(visit: Visit, eye: str) -> str:
@@ -19,11 +24,13 @@ def in_brief(visit: Visit, eye: str) -> str:
     row, runs = visit.record("quality", eye=eye), visit.records("runs", eye=eye)
     motion = [run["mean_fd"] for run in runs if "mean_fd" in run]
     parts = [
+        _unjudged(visit, eye),
         f"split-half r {number(row['split_half'], 2)}" if "split_half" in row else "",
         f"head motion {number(max(motion), 2)} mm" if motion else "",
         gaze.in_brief(visit, eye),
     ]
-    return f"Data quality: {_finding(visit, eye)}; {wording.joined(parts, ', ')}."
+    evidence = wording.joined(parts, ", ")
+    return f"Data quality: {wording.joined([_finding(visit, eye), evidence], '; ')}."
 
 
 def draw(document: Document, visit: Visit) -> Flow:
@@ -41,7 +48,9 @@ def draw(document: Document, visit: Visit) -> Flow:
             number(visit.record("quality", eye=eye).get("split_half"), 2),
             number(_left_out(visit, eye), 0),
             wording.sentence(
-                visit.unreliable[eye] or visit.record("quality", eye=eye).get("reason", "")
+                visit.unreliable[eye]
+                or visit.record("quality", eye=eye).get("reason")
+                or _unjudged(visit, eye)
             ),
         ]
         for eye in visit.eyes
@@ -62,7 +71,15 @@ def _finding(visit: Visit, eye: str) -> str:
     finding = (
         "bad-data" if visit.unreliable[eye] else visit.record("quality", eye=eye).get("finding")
     )
-    return _FINDINGS.get(str(finding), "not assessed")
+    words = _FINDINGS | _PARTLY_JUDGED if _unjudged(visit, eye) else _FINDINGS
+    return words.get(str(finding), "not assessed")
+
+
+def _unjudged(visit: Visit, eye: str) -> str:
+    """The checks that could not be made of every run. Betas come with no runs at all."""
+    runs = visit.records("runs", eye=eye) or [{}]
+    names = [name for column, name in _CHECKS.items() if any(column not in run for run in runs)]
+    return f"{wording.in_words(names)} not checked" if names else ""
 
 
 def _left_out(visit: Visit, eye: str) -> object:

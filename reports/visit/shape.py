@@ -17,7 +17,8 @@ from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, INK, MUTED, RED
 from vfcortex.reports.kit.plot import Axes, Style, legend
 from vfcortex.reports.kit.text import number, probability
-from vfcortex.reports.visit.wording import EYE_NAMES
+from vfcortex.reports.visit import wording
+from vfcortex.reports.visit.facts import unreliable_eyes
 
 _MEASURED = Style(width=0, size=3)
 _ROOT = Style(BLUE, None)
@@ -27,9 +28,12 @@ _ROW_HEIGHT = 116
 
 
 def findings(measurement: Measurement) -> list[str]:
-    """One sentence for the first page, if √C fails anywhere."""
+    """One sentence for the first page, if √C fails anywhere in a reliable eye."""
     table = measurement.tables.get("shape")
-    if table is None or not (departs := table["finding"] == "departs").any():
+    if table is None:
+        return []
+    departs = (table["finding"] == "departs") & ~table["eye"].isin(unreliable_eyes(measurement))
+    if not departs.any():
         return []
     places = [
         f"{eye} {listed([f'{ring}°' for ring in rings['sector']])} at {frequency:g} cpd"
@@ -54,13 +58,23 @@ def draw(document: Document, measurement: Measurement) -> None:
         "allowing for all rings tested). With few contrasts or noisy data, a departure can be "
         "missed. A departure alone is not a sign of disease."
     )
+    unreliable = unreliable_eyes(measurement)
+    sound = [rows[~rows["eye"].isin(unreliable)] for rows in (table, responses)]
+    if not sound[0].empty:
+        _plots(flow, *sound)
+    for eye in sorted(unreliable.keys() & set(table["eye"])):
+        flow.heading(wording.eye_heading(eye, unreliable[eye]), keep=25)
+        flow.paragraph(f"{wording.sentence(unreliable[eye])} No shape is drawn or judged.")
+
+
+def _plots(flow: Flow, table: pd.DataFrame, responses: pd.DataFrame) -> None:
     entries = [("Measured, ± 1 SE", _MEASURED), ("√C", _ROOT), ("A better shape", _BETTER)]
     legend(*flow.take(11, gap=2), entries)
     # One scale for the page, so that a blind ring's noise is not magnified into a response.
     beta, se = responses["beta"], responses["se"]
     y = scales.linear(0, beta - se, beta + se, table["slope"])
     for (eye, frequency), rings in table.groupby(["eye", "spatial_frequency"]):
-        flow.heading(f"{EYE_NAMES[eye]}, {frequency:g} cpd", keep=_ROW_HEIGHT)
+        flow.heading(f"{wording.EYE_NAMES[eye]}, {frequency:g} cpd", keep=_ROW_HEIGHT)
         shown = responses[(responses["eye"] == eye) & (responses["spatial_frequency"] == frequency)]
         _row(*flow.take(_ROW_HEIGHT, gap=2), y, rings, shown)
 

@@ -1,4 +1,4 @@
-"""The neural contrast sensitivity function (Roelofzen, Daghlian et al.).
+"""The neural contrast sensitivity function (Roelofzen, Daghlian et al., 2025).
 
     log10 S(f) = log10 CSp − (w · log10(f / SFp))²     w is fixed below the peak, fitted above it
     R(f, C)    = C^q / (C^q + S(f)^−q)                 C is Michelson contrast, as a fraction

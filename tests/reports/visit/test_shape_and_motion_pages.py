@@ -51,6 +51,25 @@ def test_the_motion_page_prints_each_areas_sensitivities(tmp_path):
     assert not pdf.overlaps()
 
 
+def test_an_unreliable_eyes_shape_is_not_judged_and_gives_no_finding(tmp_path):
+    both = visit(*(ring_responses([SHAPES["linear"]], se=0.02, eye=eye) for eye in ("OD", "OS")))
+    sectors = pd.DataFrame({"eye": ["OD", "OS"], "unreliable": ["the head moved 9 mm", None]})
+    measurement = Measurement(sectors, both.tables)
+    (sentence,) = shape.findings(measurement)
+    assert "(OS 0.5-2.5° at 0.3 cpd)" in sentence
+    page = drawn(shape, measurement, tmp_path).texts[1]
+    assert "Right eye (OD): unreliable, do not interpret The head moved 9 mm." in page
+    assert page.count("Departs: linear") == 1
+
+
+def test_the_motion_page_says_when_an_eye_is_unreliable(tmp_path):
+    table = motion_table(motion_runs([area(*V1)], runs=2), np.array(["V1"]), eye="OS")
+    quality = pd.DataFrame([{"eye": "OS", "finding": "bad-data", "reason": "The eye was shut."}])
+    measurement = Measurement(pd.DataFrame(), {"motion": table, "quality": quality})
+    page = drawn(motion, measurement, tmp_path).texts[1]
+    assert "Left eye (OS): unreliable, do not interpret The eye was shut." in page
+
+
 def test_without_their_tables_no_page_is_added(tmp_path):
     for module in (shape, motion):
         assert len(drawn(module, Measurement(pd.DataFrame()), tmp_path).texts) == 1

@@ -88,6 +88,19 @@ def test_page_one_gives_identity_and_each_eyes_verdict(full_pdf):
         assert abs(full_pdf.find(eye)[0].x - full_pdf.find(verdict)[0].x) < 15
 
 
+@pytest.mark.parametrize(
+    ("runs", "unchecked"),
+    [({}, "head motion and tSNR"), ({"eye": ["OD"], "tsnr": [70]}, "head motion")],
+)
+def test_quality_is_not_called_good_unless_motion_and_tsnr_were_judged(drawn, runs, unchecked):
+    quality = pd.DataFrame({"eye": ["OD"], "finding": ["good"]})
+    tables = {"quality": quality, "runs": pd.DataFrame(runs)}
+    pdf = drawn(visit(eyes=("OD",), **BRIEF).adding(tables))
+    assert f"Data quality: only partly judged; {unchecked} not checked" in pdf.texts[0]
+    assert f"{unchecked[1:]} not checked" in pdf.texts[-1]
+    assert not pdf.overlaps()
+
+
 def test_every_page_names_the_participant_and_the_norms(full_pdf):
     for page in full_pdf.texts:
         assert all(phrase in page for phrase in ("sub-01", "Bench, 12 controls", "SIMULATED"))

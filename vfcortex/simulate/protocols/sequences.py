@@ -106,7 +106,7 @@ _NCSF_SKIPPED = {0.5: (10, 12), 1: (10, 12), 3: (10, 12), 6: (1, 12), 12: (1, 3)
 
 
 def _ncsf(rng: np.random.Generator, run: int) -> Sequence:
-    """Roelofzen et al.: one rising and one falling sweep of contrast at each frequency."""
+    """Roelofzen et al. (2025): one rising and one falling sweep of contrast at each frequency."""
     ladder = np.geomspace(0.0025, 0.8, 14).round(4)
     rising = [
         np.column_stack([np.full(12, frequency), np.delete(ladder, skipped)])

@@ -20,12 +20,11 @@ from targets import Scoreboard
 import vfcortex
 from vfcortex.field.sectors import QUADRANTS
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
+from vfcortex.simulate.scenarios import DEMO_CONDITIONS as ORDINARY
 from vfcortex.simulate.study import simulate_study
 
 CONTROLS, HEALTHY, PATIENTS = 20, 12, 8
 MAPPINGS = ("atlas", "prf", "hybrid")
-# One run at this noise has the precision of the usual three.
-ORDINARY = Conditions(noise=3**-0.5)
 CONDITIONS = {
     "ordinary": ORDINARY,
     "hrf-early": replace(ORDINARY, hrf_shift=-2.0),

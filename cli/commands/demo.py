@@ -27,8 +27,10 @@ def demo(
 ) -> None:
     """Simulate a study of controls, patients and a trial, and write all of its reports."""
     from vfcortex.cli.runner.demo import run_demo
+    from vfcortex.simulate import scenarios
 
-    outcomes = run_demo(out_dir, jobs or min(4, os.cpu_count() or 1))
+    jobs = jobs or min(4, os.cpu_count() or 1)
+    outcomes = run_demo(out_dir, scenarios.demo_people(), scenarios.DEMO_CONDITIONS, jobs)
     exit_if_failed(outcomes)
     reports = {outcome.name: outcome.report for outcome in outcomes}
     print(f"All data and norms are SIMULATED. {len(reports)} reports are in {out_dir}. Start with:")

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from vfcortex.cli.runner.pool import Outcome, workers
+from vfcortex.io.atomic import write_text
+from vfcortex.io.tsv import to_text
 from vfcortex.simulate.companions import write_gaze, write_perimetry
 from vfcortex.simulate.people import Conditions, Person
-from vfcortex.simulate.scenarios import demo_people
 from vfcortex.simulate.study import start_study, write_person
 
 
@@ -37,16 +39,17 @@ def simulate(
         return run([_Simulate(folder, p, conditions, seed) for p in people], "Simulating people")
 
 
-def run_demo(folder: Path, jobs: int) -> list[Outcome]:
+def run_demo(
+    folder: Path, people: Sequence[Person], conditions: Conditions, jobs: int
+) -> list[Outcome]:
     """Simulate a study into ``bids``, assess it into ``results``, and analyse its ``trial``."""
     from vfcortex.cli.runner.assess import assess
     from vfcortex.cli.runner.group import NORMS
     from vfcortex.cli.runner.trial import run_trial
     from vfcortex.normative.trial.plan_file import write_plan
 
-    bids, results, people = folder / "bids", folder / "results", demo_people()
-    # One run an eye keeps the demo small; this noise gives it the precision of the usual three.
-    outcomes = simulate(bids, people, Conditions(noise=3**-0.5), jobs=jobs)
+    bids, results = folder / "bids", folder / "results"
+    outcomes = simulate(bids, people, conditions, jobs=jobs)
     rng = np.random.default_rng(0)
     for person in people:
         if person.group == "patient" and "arm" not in person.details:
@@ -56,7 +59,10 @@ def run_demo(folder: Path, jobs: int) -> list[Outcome]:
         outcomes = assess(bids, results, jobs=jobs)
     if any(outcome.status == "failed" for outcome in outcomes):
         return outcomes
-    plan = folder / "plan.toml"
-    write_plan(plan, participants=bids / "participants.tsv", norms=results / NORMS)
-    run_trial(plan, [results], folder / "trial")
+    plan, roster = folder / "plan.toml", folder / "roster.tsv"
+    rows = [{"participant_id": f"sub-{p.label}", "age": p.age, **p.details} for p in people]
+    enrolled = pd.DataFrame(rows).dropna(subset="arm")
+    write_text(roster, to_text(enrolled))
+    write_plan(plan, participants=roster, norms=results / NORMS)
+    run_trial(plan, [results / name for name in enrolled["participant_id"]], folder / "trial")
     return [*outcomes, Outcome("trial", report=folder / "trial" / "trial_report.pdf")]

@@ -128,7 +128,10 @@ class Cohort:
             sectors = read_sectors(files, participants=self.people)
             tables = cohort_statistics(sectors)
             pooled = pool_agreement(self._each("perimetry_agreement", "perimetry_points"))
-            more = {"verdicts": self._joined("verdicts"), "perimetry_agreement": pooled}
+            verdicts = self._joined("verdicts")
+            if self.people is not None and not verdicts.empty:
+                verdicts = verdicts.merge(self.people[["participant_id", "group"]], "left")
+            more = {"verdicts": verdicts, "perimetry_agreement": pooled}
             tables |= {name: table for name, table in more.items() if not table.empty}
             norms = cached_norms(self.how.norms).description if self.how.norms else None
             inputs = hashes([visit.sectors for visit in self.visits] + files, root)

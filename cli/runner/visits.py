@@ -188,7 +188,7 @@ class Report:
             exams = self._exams(sidecar["Visit"])
             files = [how.norms, how.age_model, how.dicom_reference, *(e.source for e in exams)]
             used = {Path(path).name: sha256(path) for path in files if path}
-            chosen = [(exam.source, exam.eye, exam.date) for exam in exams]
+            chosen = [(Path(exam.source).name, exam.eye, exam.date) for exam in exams]
             key = key_of(steps["measured"]["key"], used, chosen, how.dicom, how.paper)
             if steps.get("reported") == key:
                 return Outcome(self.name, "unchanged", report=stored.report)

@@ -229,7 +229,12 @@ def test_prf_mapping_loses_a_scotoma_and_hybrid_mapping_keeps_it(tmp_path):
 
 def test_a_blind_quadrant_lowers_auc_and_slopes_are_still_given(tmp_path):
     study = one_visit(tmp_path / "bids", {"OD": Defect("upper-right")}, {"ncsf": 2}, atlas_error=0)
-    sectors = measure(study, "a").sectors.query("area == 'V1' and layout == 'quadrant'")
-    auc = sectors.query("metric == 'auc'").set_index("sector")["value"]
-    assert auc["upper-right"] < 0.25 * auc[["upper-left", "lower-right"]].min()
+    sectors = measure(study, "a").sectors.query("area == 'V1'")
+    auc, sfp = (
+        sectors[sectors["metric"] == m].set_index("sector")["value"] for m in ("auc", "sfp")
+    )
+    # Receptive fields on the quadrant's edges still see past them; those within it see nothing.
+    assert auc["R9U9"] < 0.05 * auc[["L9U9", "R9D9"]].min()
+    assert auc["upper-right"] < 0.5 * auc[["upper-left", "lower-right"]].min()
+    assert np.isnan(sfp["R9U9"]) and sfp["L9U9"] > 0
     assert sectors.query("metric == 'slope'")["spatial_frequency"].nunique() == 6

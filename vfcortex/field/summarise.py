@@ -7,13 +7,15 @@ import pandas as pd
 from scipy import sparse
 
 from vfcortex.arrays import Array
-from vfcortex.field.sectors import LAYOUTS, sector_names, shape
+from vfcortex.field.sectors import LAYOUTS, Arc, Square, sector_names, shape
 
 # A response below this many standard errors cannot be told from none (one-sided 5%).
 FLOOR_Z = 1.645
 # A sector that has lost more of its cortex than this to signal dropout is not mapped.
 MAX_DROPOUT = 0.5
-_FREQUENCY_METRICS = ("sfp", "psft_peak")
+# So is one where less than this share of the atlas's vertices have a pRF.
+MIN_PLACED = 0.5
+FREQUENCY_METRICS = ("sfp", "psft_peak")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +44,30 @@ class Partition:
         """The sector table's rows for one metric, given each sector's value and error."""
         table = self.sectors.assign(metric=metric, spatial_frequency=frequency, value=value, se=se)
         measured = table["status"].to_numpy() == "ok"
-        if metric in _FREQUENCY_METRICS:
+        if metric in FREQUENCY_METRICS:
             floor = np.isnan(value)  # nothing responded, so no frequency is preferred
         else:
             floor = value <= FLOOR_Z * np.nan_to_num(se)
             table.loc[measured & np.isnan(value), "status"] = "not-mapped"
         table.loc[measured & floor, "status"] = "floor"
         return table
+
+
+def _expected_by_atlas(
+    positions: pd.DataFrame, shapes: list[Arc | Square], radius: float
+) -> tuple[Array, Array]:
+    """The (sector, vertex) places that the atlas gives, and the vertices that pRFs left unplaced.
+
+    Blind cortex has no pRF. Without this, a few stray pRFs from seeing cortex would make a blind
+    sector look normal.
+    """
+    unplaced = positions["x"].isna().to_numpy()
+    if "atlas_x" not in positions or not unplaced.any():
+        return np.zeros((len(shapes), len(positions)), bool), unplaced
+    x, y = positions[["atlas_x", "atlas_y"]].to_numpy(float).T
+    return np.array([region.contains(x, y) for region in shapes]) & (
+        np.hypot(x, y) <= radius
+    ), unplaced
 
 
 def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -> Partition:
@@ -71,13 +90,16 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     inside = np.array([region.contains(x[lit], y[lit]) for region in shapes])
     inside &= stimulated[:, None]
     areas = positions["area"].to_numpy(str)
+    expected, unplaced = _expected_by_atlas(positions, shapes, radius)
     tables, blocks = [], []
     for area in np.unique(areas):
         held = inside & (areas[lit] == area)
         kept = held & usable[lit]
         count = kept.sum(axis=1)
         dropout = np.where(held.any(axis=1), 1 - count / held.sum(axis=1).clip(1), np.nan)
-        mapped = dropout <= MAX_DROPOUT
+        due = expected[:, areas == area]
+        found = (due & ~unplaced[areas == area]).sum(axis=1) >= MIN_PLACED * due.sum(axis=1)
+        mapped = (dropout <= MAX_DROPOUT) & found
         row, column = np.nonzero(kept & mapped[:, None])
         blocks.append(
             sparse.csr_array((np.ones(len(row)), (row, lit[column])), (len(places), len(x)))

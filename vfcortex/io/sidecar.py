@@ -90,7 +90,9 @@ def read_json(path: StrPath) -> dict[str, Any]:
 
 def check_version(path: StrPath, found: object, newest: int = FORMAT_VERSION) -> None:
     """Refuse a file from a later release, which this one might misread."""
-    if not isinstance(found, int) or not 1 <= found <= newest:
+    if not isinstance(found, int | float) or found < 1:
+        raise InputError(path, f"has {found!r} for its format version", "Restore the file")
+    if found > newest:
         raise InputError(
             path,
             f"has format version {found}, and this vfcortex reads up to version {newest}",

@@ -8,12 +8,14 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.field.schema import UNITS
-from vfcortex.field.summarise import Partition
+from vfcortex.field.summarise import FREQUENCY_METRICS, Partition
 from vfcortex.measuring.slopes import Results
 from vfcortex.models.design import Run
 from vfcortex.models.hrf import Hrf
 
 _MIN_FREQUENCIES = 4
+# A few vertices respond by chance even in blind cortex. Below this share, a sector has no tuning.
+_MIN_TUNED = 0.1
 
 
 def tuning_rows(
@@ -22,7 +24,10 @@ def tuning_rows(
     """Each tuning metric's rows. A ring's AUC row also holds its mean CSF."""
     rows = {}
     for metric in (name for name in UNITS if name in maps):
-        value = sectors.mean(maps[metric].to_numpy(float))
+        values = maps[metric].to_numpy(float)
+        value = sectors.mean(values)
+        if metric in FREQUENCY_METRICS:
+            value[sectors.mean(np.isfinite(values).astype(float)) < _MIN_TUNED] = np.nan
         rows[metric] = sectors.rows(metric, value, errors.get(metric, np.full(len(value), np.nan)))
     if "auc" in rows:
         ring = (sectors.sectors["layout"] == "ring").to_numpy()

@@ -95,6 +95,8 @@ def describe_scan(
     confounds = attempt(load_confounds, files.confounds, n_volumes)
     if len(problems) > known:
         return None
+    if aperture is not None and tr and not start:
+        start = tr / 2  # a frame lasts for a volume, whose slices are taken throughout it
     assert images and n_volumes and tr and eyes and start is not None and fields is not None
     return Scan(
         files, images, n_volumes, tr, start, eyes, events, aperture, confounds, radius, fields

@@ -17,7 +17,7 @@ RESPONSE_LAYOUTS = ("field", "ring", "quadrant")
 _BLOCK = 6.0
 # A frequency shown only below this share of its task's top contrast is there to find a threshold.
 # A slope would extrapolate wildly from it.
-_FAINT = 0.25
+_FAINT = 0.5
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,11 @@ from datetime import timedelta
 
 import numpy as np
 
-from vfcortex.simulate.people import Defect, Person, Session
+from vfcortex.simulate.people import Conditions, Defect, Person, Session
 from vfcortex.simulate.study import FIRST_DAY
 
+# One run an eye keeps the demo small; this noise gives it the precision of the usual three.
+DEMO_CONDITIONS = Conditions(noise=3**-0.5)
 _BOTH = ("OD", "OS", "OU")
 _GRATINGS = {"gratings": 1}
 _WITH_NCSF = {"gratings": 1, "ncsf": 1}

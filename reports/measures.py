@@ -1,4 +1,4 @@
-"""How the cohort and progression reports name measures, and choose among many."""
+"""How reports name measures, and choose among many."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar

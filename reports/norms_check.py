@@ -19,6 +19,7 @@ from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number, probability
+from vfcortex.reports.measures import rows_of
 
 # The tables beside the PDF hold every measure.
 _MOST_DRAWN, _MOST_LISTED = 12, 40
@@ -50,7 +51,7 @@ def render(norms: Norms, check: NormsCheck, path: StrPath, *, paper: str = "A4")
     )
     references = ranked(norms)
     for reference in [r for r in references if r.area == references[0].area][:_MOST_DRAWN]:
-        _normal_field(flow, reference, _rows_of(check.sectors, reference))
+        _normal_field(flow, reference, _leading_rows(check.sectors, reference))
     return document.save(path)
 
 
@@ -113,10 +114,8 @@ def _model(flow: Flow, model: pd.DataFrame) -> None:
     )
 
 
-def _rows_of(table: pd.DataFrame, reference: Reference) -> pd.DataFrame:
-    rows = table[table["leads"] & table["normal"].notna()]
-    for name, value in reference.measure._asdict().items():
-        rows = rows[rows[name].isna() if value is None else rows[name] == value]
+def _leading_rows(table: pd.DataFrame, reference: Reference) -> pd.DataFrame:
+    rows = rows_of(table[table["leads"] & table["normal"].notna()], reference.measure._asdict())
     return rows[rows["layout"].isin(rows["layout"].head(1))].set_index("sector")
 
 

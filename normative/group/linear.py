@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, stats
 
 from vfcortex.arrays import Array
+from vfcortex.models.holm import holm
 
 Row = dict[str, object]
 CONFIDENCE = 0.95
@@ -112,14 +113,6 @@ def contrast(values: Array, design: Array | None = None, weights: Array | None =
         "df": df,
         "p": 2 * stats.t.sf(abs(estimate / se), df),
     }
-
-
-def holm(p: Array) -> Array:
-    """Holm's step-down adjustment. A missing p stays missing and is not counted."""
-    order = np.argsort(p)[: np.isfinite(p).sum()]
-    adjusted = np.full(len(p), np.nan)
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(order), 0, -1))
-    return np.minimum(adjusted, 1.0)
 
 
 def family(name: str, tests: Mapping[str, Row]) -> list[Row]:

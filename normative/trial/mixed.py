@@ -30,11 +30,10 @@ _SINGULAR = 1e-7  # the smallest eigenvalue of a usable correlation matrix
 
 @dataclass(frozen=True)
 class MixedFit:
-    """A fitted model. ``between_visits`` is the residual covariance, shape (visit, visit)."""
+    """A fitted model."""
 
     coefficients: Array
     structure: str
-    between_visits: Array
     naive_covariance: Array
     covariance: Array
     _gradient: Array  # of the naive covariance by each variance parameter
@@ -191,7 +190,6 @@ def _kenward_roger(best: _Point, structure: str, unit: float) -> MixedFit:
     return MixedFit(
         coefficients=best.beta * unit,
         structure=structure,
-        between_visits=best.v * unit**2,
         naive_covariance=best.phi * unit**2,
         covariance=adjusted * unit**2,
         _gradient=best.phi @ best.p @ best.phi * unit**2,

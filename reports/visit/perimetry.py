@@ -18,8 +18,9 @@ from vfcortex.reports.kit.plot import Axes, Style
 from vfcortex.reports.kit.symbols import Mark, field_key, grey_key, marks_of
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
+from vfcortex.reports.measures import with_interval
+from vfcortex.reports.visit.wording import EYE_NAMES, percent
 
-_EYES = {"OD": "Right eye (OD)", "OS": "Left eye (OS)", "OU": "Both eyes (OU)"}
 # By whether the cortex, and whether perimetry, shows a defect.
 _OUTCOMES: dict[tuple[bool, bool], tuple[str, str, Style]] = {
     (True, True): ("both_defect", "defect in both", Style(BLACK, "square")),
@@ -36,7 +37,7 @@ def draw(document: Document, measurement: Measurement) -> None:
     for lead in _leads(measurement):
         points = _rows(measurement.tables["perimetry_points"], lead).set_index("sector")
         exams = _exams(measurement, lead)
-        subtitle = f"{_EYES[lead['eye']]} · V1 at {lead['spatial_frequency']:g} cpd"
+        subtitle = f"{EYE_NAMES[lead['eye']]} · V1 at {lead['spatial_frequency']:g} cpd"
         flow = Flow(document, "Cortex beside perimetry", subtitle)
         flow.paragraph(f"{_dates(exams)}.", size=9, bold=True)
         if cautions := _cautions(lead, exams):
@@ -222,12 +223,9 @@ def _quadrants(page: Page, box: Box, quadrants: pd.DataFrame) -> None:
 
 
 def _interval(row: pd.Series, name: str) -> str:
-    value, lower, upper = (row[name + end] for end in ("", "_lower", "_upper"))
-    if pd.isna(value):
+    if pd.isna(row[name]):
         return "not defined"
-    return number(value, 2) + (
-        f" ({number(lower, 2)} to {number(upper, 2)})" if pd.notna(lower) else ""
-    )
+    return with_interval(*(row[name + end] for end in ("", "_lower", "_upper")))
 
 
 def _statistics(agreement: pd.DataFrame, lead: pd.Series) -> Table:
@@ -257,7 +255,7 @@ def _indices(exams: pd.DataFrame) -> Table:
                 exam["deviations"], "none"
             ),
             *(number(exam[name], 2) for name in ("md", "psd")),
-            *(number(100 * exam[name], 0) + "%" * pd.notna(exam[name]) for name in rates),
+            *(percent(exam[name]) for name in rates),
         ]
         for _, exam in exams.iterrows()
     ]

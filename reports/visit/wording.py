@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
+
 from vfcortex.reports.kit.symbols import LEVELS
-from vfcortex.reports.kit.text import number
+from vfcortex.reports.kit.text import MISSING, number
+from vfcortex.reports.measures import METRIC_NAMES
 
 EYE_NAMES = {"OD": "Right eye (OD)", "OS": "Left eye (OS)", "OU": "Both eyes open (OU)"}
 VERDICTS = {
@@ -19,20 +22,15 @@ _MAPPINGS = {
     "hybrid": "hybrid of pRFs and atlas",
     "imported": "imported maps",
 }
-_METRICS = {
-    "slope": "Contrast response",
-    "auc": "Area under the CSF (AUC)",
-    "sfp": "Peak of the CSF (SFp)",
-    "psft_peak": "Preferred frequency (pSFT)",
-    "responsive": "Responsive share of cortex",
-}
+_ENDINGS = {"auc": " (AUC)", "sfp": " (SFp)", "psft_peak": " (pSFT)", "responsive": " of cortex"}
 _DEVIATIONS = {"slope": "dB", "auc": "points", "sfp": "octaves", "psft_peak": "octaves"}
 
 
 def measure_name(metric: str, frequency: float | None) -> str:
     """``0.3 cpd`` for a slope, and the metric's name for anything else."""
     cpd = f"{frequency:.3g} cpd" if frequency else ""
-    return cpd if metric == "slope" and cpd else f"{_METRICS.get(metric, metric)} {cpd}".strip()
+    name = METRIC_NAMES.get(metric, metric) + _ENDINGS.get(metric, "")
+    return cpd if metric == "slope" and cpd else f"{name} {cpd}".strip()
 
 
 def deviation(value: Any, metric: str, *, signed: bool = True) -> str:
@@ -60,7 +58,7 @@ def eye_heading(eye: str, unreliable: str) -> str:
 
 
 def percent(fraction: float | None) -> str:
-    return number(None) if fraction is None else f"{number(100 * fraction, 0)}%"
+    return MISSING if fraction is None or pd.isna(fraction) else f"{number(100 * fraction, 0)}%"
 
 
 def sentence(words: object) -> str:

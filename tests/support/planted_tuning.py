@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import signal
+from planted_responses import coloured
 
 from vfcortex.models.design import Aperture, Run, convolution, event_regressors
 from vfcortex.models.hrf import SPM
@@ -82,6 +82,5 @@ def prf_run(aperture, x, y, size):
 
 def noisy(run, n, sd, rho=0.0, gain=1.0, seed=0):
     """``n`` copies of a run's one vertex, with AR(1) noise."""
-    white = np.random.default_rng(seed + 1).standard_normal((n, run.n_volumes + 50))
-    noise = signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], white)[:, 50:]
+    noise = coloured(np.random.default_rng(seed + 1), (n, run.n_volumes), 1, rho)
     return Run(np.reshape(gain, (-1, 1)) * run.bold + sd * noise, run.tr, run.events, run.aperture)

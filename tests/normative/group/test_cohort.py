@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+from vfcortex.models.holm import holm
 from vfcortex.normative.group.cohort import cohort_statistics
-from vfcortex.normative.group.linear import holm
 
 R_SCRIPT = """
 suppressMessages({library(afex); library(emmeans)})

@@ -147,7 +147,7 @@ def assess(
     for outcome in reports[:_MOST_LINES]:
         print(f"{short(outcome.report)}{' (unchanged)' if outcome.status == 'unchanged' else ''}")
     unchanged = sum(outcome.status == "unchanged" for outcome in reports)
-    print(f"{len(reports)} reports in {out_dir}, of which {unchanged} were up to date.")
+    print(f"Reports in {out_dir}: {len(reports) - unchanged} written, {unchanged} up to date.")
     exit_if_failed(outcomes)
 
 

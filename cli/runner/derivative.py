@@ -29,14 +29,18 @@ each table gives its units, settings, software versions and inputs.
 
 def start_derivative(root: Path, study: Study) -> None:
     """Describe the output folder, refusing one that holds inputs or another tool's outputs."""
+    if root.is_file():
+        raise InputError(root, "is a file", "Name a folder for the outputs")
+    inputs = [study.fmriprep, *study.subjects, *study.folder.glob("sub-*")]
+    inside = any(root.resolve().is_relative_to(path.resolve()) for path in inputs if path.is_dir())
     theirs = False
     if (root / _DESCRIPTION).is_file():
         makers = read_json(root / _DESCRIPTION).get("GeneratedBy")
-        theirs = makers != [] and "'vfcortex'" not in str(makers)
-    if theirs or root.resolve() in (study.folder.resolve(), study.fmriprep.resolve()):
+        theirs = "'vfcortex'" not in str(makers)
+    if theirs or inside or root.resolve() == study.folder.resolve():
         raise InputError(
             root,
-            "holds another data set, which is never modified",
+            "belongs to another data set, which is never modified",
             f"Choose a folder of its own, such as {study.folder / 'derivatives' / 'vfcortex'}",
         )
     simulated = study.simulated()

@@ -175,7 +175,8 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Runner]:
                 for message in outcome.warnings:
                     said.setdefault(message, []).append(outcome.name)
             for message, names in said.items():
-                warn(f"{listed(names, 3)}: {message}")
+                named = len(names) == 1 and message.startswith(names[0].partition("_")[0])
+                warn(message if named else f"{listed(names, 3)}: {message}")
             return outcomes
 
         yield run_and_warn

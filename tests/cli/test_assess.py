@@ -91,7 +91,7 @@ def test_an_unreadable_run_fails_its_visit_by_name_until_it_is_excluded(command,
     assert "raw maps only" in result.err
 
     result = command("assess", study, out, "participant", "--exclude", "sub-a_run-02")
-    assert result.status == 0 and "1 were up to date" in result.out
+    assert result.status == 0 and "1 written, 1 up to date" in result.out
     assert "excluded" in Pdf(out / "sub-a/ses-1/sub-a_ses-1_report.pdf").text
     assert not list(out.rglob("*failed*")) and contents(study) == before
 
@@ -114,7 +114,7 @@ def test_mistakes_are_explained(command, original, out, more, status, words):
 
 
 def test_inputs_are_never_an_output_folder(command, study):
-    for folder in (study, study / "derivatives/fmriprep"):
+    for folder in (study, study / "sub-a", study / "derivatives/fmriprep/sourcedata"):
         assert "never modified" in command("assess", study, folder).err
 
 

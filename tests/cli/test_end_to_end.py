@@ -1,6 +1,5 @@
 """From BOLD files to the drawn page."""
 
-import numpy as np
 import pytest
 from drawn_pdf import Pdf
 from studies import one_visit, values
@@ -42,7 +41,7 @@ def test_a_lost_quadrant_of_each_eye_comes_out_there_in_the_table_and_on_the_pag
     for eye, quadrant in lost.items():
         found = values(visit.sectors, "quadrant", eye=eye)
         assert found[quadrant] < 0.55 * found.drop(quadrant).min()
-        point = point_name(*(9 * np.array(SIGNS[quadrant])))
-        assert values(visit.sectors, "24-2", eye=eye)[point] < 0.3 * found.median()
+        points = {point_name(9 * i, 9 * j): name for name, (i, j) in SIGNS.items()}
+        assert points[values(visit.sectors, "24-2", eye=eye)[list(points)].idxmin()] == quadrant
         shades = quadrant_shades(pdf, eye)
         assert shades.pop(quadrant) < min(shades.values()) - 0.1

@@ -14,7 +14,6 @@ from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
 from vfcortex.field.schema import CONTEXT, REQUIRED, UNITS
 from vfcortex.field.sectors import DEFAULT_RADIUS
-from vfcortex.io.confounds import MOTION
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.acquisition import scanner
 from vfcortex.measuring.eye import measure_gratings, measure_motion
@@ -179,11 +178,11 @@ def _how_measured(
     left_out = {row.eye: int(row.left_out) for row in tables["quality"].itertuples()}
     if visit.settings.betas is not None:
         return {"input_space": "betas estimated elsewhere", "confounds": [], "left_out": left_out}
-    spikes = ["non-steady volumes", "censored volumes"]
+    removed = (name for scan in scans if scan.confounds for name in scan.confounds.names)
     return {
         "input_space": "; ".join(sorted({scan.images.in_words() for scan in scans})),
         "hrf": ", ".join(tables["runs"]["hrf"].unique()),
-        "confounds": [*MOTION, *spikes] if any(scan.confounds for scan in scans) else [],
+        "confounds": list(dict.fromkeys(removed)),
         "left_out": left_out,
     }
 

@@ -30,7 +30,7 @@ def split_half(run: Run, chosen: Array, hrf: Hrf, high_pass: float | None) -> fl
     if chosen.sum() < 3 or not np.isfinite(model.inflation).all():
         return np.nan
     maps = run.bold[chosen] @ model.weights.astype(run.bold.dtype)
-    return float(np.corrcoef(maps.T)[0, 1]) if maps.std(axis=0).all() else np.nan
+    return float(np.corrcoef(maps.T)[0, 1]) if np.ptp(maps, axis=0).all() else np.nan
 
 
 def timing_offset(run: Run, chosen: Array, hrf: Hrf, high_pass: float | None) -> float | None:

@@ -5,11 +5,11 @@ likeness than the intervals' own model has. Real glaucoma fields are used too if
 ``../shared/data/perimetry``.
 """
 
-import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.field import grid
@@ -110,15 +110,16 @@ def over_patients(rng: np.random.Generator) -> Iterator[Result]:
             yield f"pooled {name}, {n} patients", coverage(found, truth), np.nan
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     rng = np.random.default_rng(1)
     results = [*simulated(rng), *over_patients(rng), *(real(rng) if REAL.exists() else ())]
     for name, covered, naive in results:
-        ignoring = f"  (ignoring neighbours: {naive:.1%})" if np.isfinite(naive) else ""
-        missed = "  MISSED" if covered < TARGET else ""
-        print(f"{name:42} {covered:6.1%}  target ≥ {TARGET:.0%}{ignoring}{missed}")
-    return int(any(covered < TARGET for _, covered, _ in results))
+        board.figure(name, 100 * covered, low=100 * TARGET, unit="%")
+        if np.isfinite(naive):
+            board.figure("  ignoring neighbours", 100 * naive, unit="%")
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import stats
+from targets import Scoreboard
 
 from vfcortex.errors import VfcortexWarning
 from vfcortex.field import grid
@@ -209,22 +210,19 @@ def speed() -> Iterator[Figure]:
     )
 
 
-def main(folder: Path) -> int:
+def main(folder: Path) -> None:
+    board = Scoreboard()
     warnings.simplefilter("ignore", VfcortexWarning)
     parts = [speed(), false_alarms(), detection(), over_visits(), cohort_tests()]
     if folder.is_dir():
         parts.append(real_perimetry(folder))
     else:
         print(f"{folder} is absent, so real perimetry is skipped.")
-    missed = 0
     for name, figure, target in (each for part in parts for each in part):
-        miss = target is not None and not target[0] <= figure <= target[1]
-        wanted = "" if target is None else f"target {target[0]:g} to {target[1]:g}"
-        print(f"{name:<76}{figure:8.3g}  {wanted}{'  MISSED' * miss}", flush=True)
-        missed += miss
-    return int(missed > 0)
+        board.figure(name, figure, *(target or ()))
+    board.finish()
 
 
 if __name__ == "__main__":
     default = Path(__file__).parents[2] / "shared" / "data" / "perimetry"
-    sys.exit(main(Path(sys.argv[1]) if len(sys.argv) > 1 else default))
+    main(Path(sys.argv[1]) if len(sys.argv) > 1 else default)

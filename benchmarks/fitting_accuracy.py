@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy import signal
+from targets import Scoreboard
 from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import Array
@@ -147,7 +148,7 @@ def recovery(n: int = 1000) -> Iterator[Figure]:
         0.7,
         1.4,
     )
-    for name, response, target in (
+    for name, response, (lowest, highest) in (
         ("blind", 0 * healthy, (0, 0.25)),
         ("thresholds × 4", ncsf_signal(run, csp=25), (0, 0.75)),
         ("half the amplitude", healthy / 2, ANY),
@@ -155,7 +156,8 @@ def recovery(n: int = 1000) -> Iterator[Figure]:
         yield (
             f"AUC / healthy AUC, {name}",
             fitted(response, sd, 0.4)["auc"].mean() / normal["auc"].mean(),
-            *target,
+            lowest,
+            highest,
         )
 
     # Sectors of 20 vertices whose noise is half shared.
@@ -182,22 +184,19 @@ def blind_quadrant(labels: str = "abcdef") -> Iterator[Figure]:
         yield f"  the highest of {len(labels)} people", ratio.max(), *ANY
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     data = Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parents[2] / "shared" / "data"
     groups = [recovery(), false_responses(), blind_quadrant()]
     if data.is_dir():
         groups.insert(0, against_references(data))
     else:
         print(f"No reference data in {data}: simulations only.")
-    missed = False
-    for name, figure, lowest, highest in (figure for group in groups for figure in group):
-        miss = not lowest <= figure <= highest
-        missed |= miss
-        target = "" if (lowest, highest) == ANY else f"target {lowest:.3g} to {highest:.3g}"
-        print(f"{name:56}{figure:8.3f}  {target}{' MISSED' * miss}".rstrip(), flush=True)
-    return int(missed)
+    for figure in (figure for group in groups for figure in group):
+        board.figure(*figure)
+    board.finish()
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main())
+        main()

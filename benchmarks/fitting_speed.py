@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 from scipy import ndimage, optimize
+from targets import Scoreboard
 from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import Array
@@ -58,7 +59,8 @@ def _case(
     ranges: list[tuple[float, float]],
     bounds: list[tuple[float, float]],
 ) -> Case:
-    truth = RANDOM.uniform(*np.transpose(ranges), (N_DISTINCT, len(ranges)))
+    low, high = np.transpose(ranges)
+    truth = RANDOM.uniform(low, high, (N_DISTINCT, len(ranges)))
     signal = np.array([predict(theta) for theta in truth])
     noise = RANDOM.choice([0.9, 1.2, 2.0], (N_DISTINCT, 1)) * RANDOM.standard_normal(signal.shape)
     bold = (signal / signal.std(axis=1, keepdims=True) + noise).astype(np.float32)
@@ -153,47 +155,37 @@ def compile_seconds() -> list[float]:
         return [float(subprocess.check_output(command, env=environment, cwd=cache)) for _ in "12"]
 
 
-def main() -> int:
-    missed = False
-
-    def show(
-        name: str, figure: float, unit: str, most: float | None = None, note: str = ""
-    ) -> None:
-        nonlocal missed
-        miss = most is not None and figure > most
-        missed |= miss
-        target = "" if most is None else f"target ≤ {most:g}{' MISSED' * miss}"
-        print(f"{name:44}{figure:8.2f} {unit:4}{target:22}{note}".rstrip(), flush=True)
-
+def main() -> None:
+    board = Scoreboard()
     cases = {
         "nCSF, 214 volumes": (grating_case("ncsf", 1), 50_000, 50),
         "pSFT, 260 volumes": (grating_case("psft", 1), 50_000, 50),
         "pSFT, 780 volumes": (grating_case("psft", 3), 50_000, 50),
         "pRF, binary 100 × 100 × 300": (bar_case(0), 8_000, 500),
-        "pRF, grey 100 × 100 × 300": (bar_case(1), 3_000, None),
+        "pRF, grey 100 × 100 × 300": (bar_case(1), 3_000, np.inf),
     }
     for name, (case, n, most) in cases.items():
         case.fit([case.run])
         ours, theirs = microseconds(case, [case.tiled(n)]), baseline(case)
-        show(name, ours, "µs", most, f"1/{theirs / ours:.0f} of L-BFGS-B's {theirs / 1000:.1f} ms")
-        show("  with no prior", microseconds(case, [case.tiled(n)], prior=False, repeats=1), "µs")
+        board.figure(name, ours, high=most, unit=" µs")
+        print(f"  1/{theirs / ours:.0f} of L-BFGS-B's {theirs / 1000:.1f} ms")
+        plain = microseconds(case, [case.tiled(n)], prior=False, repeats=1)
+        board.figure("  with no prior", plain, unit=" µs")
 
     case = cases["nCSF, 214 volumes"][0]
-    show(
-        "nCSF, 4 runs, cross-validated",
-        microseconds(case, [case.tiled(20_000)] * 4, repeats=1),
-        "µs",
-    )
+    crossed = microseconds(case, [case.tiled(20_000)] * 4, repeats=1)
+    board.figure("nCSF, 4 runs, cross-validated", crossed, unit=" µs")
     small, large = (microseconds(case, [case.tiled(n)], repeats=1) for n in (60_000, 300_000))
-    show("Time a vertex, 300,000 against 60,000", large / small, "×", 1.2)
-    show("Working memory, 30,000 vertices", working_megabytes(case, 30_000), "MB", 64)
-    show("Working memory, 300,000 vertices", working_megabytes(case, 300_000), "MB", 64)
+    board.figure("Time a vertex, 300,000 against 60,000", large / small, high=1.2, unit="×")
+    for n in (30_000, 300_000):
+        megabytes = working_megabytes(case, n)
+        board.figure(f"Working memory, {n:,} vertices", megabytes, high=64, unit=" MB")
     cold, warm = compile_seconds()
-    show("First fits of all three, compiling", cold, "s", 15)
-    show("First fits of all three, from the disk cache", warm, "s", cold / 2)
-    return int(missed)
+    board.figure("First fits of all three, compiling", cold, high=15, unit=" s")
+    board.figure("First fits of all three, from the disk cache", warm, high=cold / 2, unit=" s")
+    board.finish()
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        sys.exit(main())
+        main()

@@ -11,6 +11,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import pandas as pd
+from targets import Scoreboard
 
 from vfcortex.errors import InputError, VfcortexWarning
 
@@ -32,7 +33,8 @@ def outcome(brain: planted_maps.Brain, fits: pd.DataFrame, folder: Path) -> str:
     return "warned" if maps.notes else "passed"
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     warnings.simplefilter("ignore", VfcortexWarning)
     right: dict[str, Counter[str]] = defaultdict(Counter)
     wrong: dict[str, Counter[str]] = defaultdict(Counter)
@@ -52,11 +54,10 @@ def main() -> int:
         print(f"{name:<18}{good:<28}{bad}")
     alarms = sum(counts["refused"] for counts in right.values())
     silent = sum(counts["passed"] for counts in wrong.values())
-    print(
-        f"Right maps refused: {alarms} (target 0). Wrong maps passed silently: {silent} (target 0)."
-    )
-    return int(alarms + silent > 0)
+    board.figure("Right maps refused", alarms, high=0)
+    board.figure("Wrong maps passed silently", silent, high=0)
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -6,13 +6,13 @@ unit amplitude, and autocorrelated noise, fitted as ``vfcortex fit`` would.
 """
 
 import argparse
-import sys
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from scipy import signal
+from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.models import ncsf
@@ -101,12 +101,13 @@ def search() -> None:
     print(table.sort_values("mean").round(3).to_string())
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--search", action="store_true", help="rank the candidate designs")
     if parser.parse_args().search:
         search()
-        return 0
+        return
     rows = {}
     for name, runs in (("gratings", 3), ("ncsf", 5), ("ncsf", 10), ("clinical", 3)):
         plans = [sequence(name, run=run + 1) for run in range(runs)]
@@ -116,15 +117,14 @@ def main() -> int:
     table = pd.DataFrame(rows).T
     print(table.round(3).to_string(na_rep="-"))
     clinical, longer = table.loc["clinical, 3 runs"], table.loc["ncsf, 5 runs"]
-    checks = {
-        "no more than 24 minutes": clinical["minutes"] <= 24,
-        "gives slopes, AUC and SFp": clinical.notna().all(),
-        "AUC and SFp as good as 27 minutes of nCSF": (clinical <= longer)[["AUC", "SFp"]].all(),
-    }
-    for target, met in checks.items():
-        print(f"{'ok  ' if met else 'MISS'} {target}")
-    return int(not all(checks.values()))
+    board.figure("Clinical protocol, minutes", clinical["minutes"], high=24)
+    board.figure("Measures that it cannot give", clinical.isna().sum(), high=0)
+    for name in ("AUC", "SFp"):
+        board.figure(
+            f"Its {name} error, against 27 minutes of nCSF", clinical[name], high=longer[name]
+        )
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

@@ -3,7 +3,6 @@
 Run as ``python benchmarks/readers.py``. The second part needs ``../shared/data/perimetry``.
 """
 
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from targets import Scoreboard
 
 from vfcortex.errors import InputError
 from vfcortex.field.sectors import LAYOUTS, sector_names
@@ -24,14 +24,14 @@ from vfcortex.io.tsv import to_text
 
 REAL = Path(__file__).parents[2] / "shared/data/perimetry"
 SAMPLES = 1_000_000
-Result = tuple[str, str, str, bool]
+Result = tuple[str, float, float, float]  # a name, a figure, and the range allowed
 
 
 def timed(name: str, limit: float, read: Callable[[], object]) -> Result:
     start = time.process_time()
     read()
     seconds = time.process_time() - start
-    return name, f"{seconds:.1f} s", f"≤ {limit:g} s of CPU", seconds <= limit
+    return f"{name} (CPU s)", seconds, -np.inf, limit
 
 
 def speed(folder: Path) -> Iterator[Result]:
@@ -82,19 +82,20 @@ def wrong_eyes() -> Iterator[Result]:
     exams = [replace(exam, eye_confirmed=False) for exam in read]
     swapped = [replace(exam, eye="OS" if exam.eye == "OD" else "OD") for exam in exams]
     n, false, caught = len(exams), sum(map(refused, exams)), sum(map(refused, swapped))
-    yield "real 24-2 exams wrongly refused", f"{false} of {n}", "0", false == 0
-    yield "refused with the eye swapped", f"{caught} of {n}", "all", caught == n
+    yield f"Of {n} real 24-2 exams, wrongly refused", false, -np.inf, 0
+    yield "  refused with the eye swapped", caught, n, np.inf
     caught = sum(refused(without_nasal_points(exam)) for exam in swapped)
-    yield "the same, by the blind spot alone", f"{caught} of {n}", "none set", True
+    yield "  the same, by the blind spot alone", caught, -np.inf, np.inf
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     with tempfile.TemporaryDirectory() as folder:
         results = [*speed(Path(folder)), *(wrong_eyes() if REAL.is_dir() else ())]
-    for name, figure, target, met in results:
-        print(f"{name:40} {figure:>12}  target: {target}{'' if met else '  MISSED'}")
-    return int(not all(met for *_, met in results))
+    for result in results:
+        board.figure(*result)
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

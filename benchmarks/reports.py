@@ -2,13 +2,13 @@
 
 import re
 import statistics
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from targets import Scoreboard
 
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.measurement import Measurement
@@ -42,7 +42,7 @@ def tabulated(count: int) -> Measurement:
     return score(Measurement(table[own]), build_norms(table[~own]))
 
 
-def report(name: str, measurement: Measurement, path: Path) -> bool:
+def report(board: Scoreboard, name: str, measurement: Measurement, path: Path) -> None:
     times = []
     for _ in range(5):
         start = time.process_time()
@@ -50,20 +50,20 @@ def report(name: str, measurement: Measurement, path: Path) -> bool:
         times.append(time.process_time() - start)
     content, seconds = path.read_bytes(), statistics.median(times)
     kilobytes, pages = len(content) / 1000, len(re.findall(rb"/Type /Page\b", content))
-    print(
-        f"{name}: {seconds:.2f} CPU-s (at most {MOST_SECONDS}), {kilobytes:.0f} kB "
-        f"(at most {MOST_KILOBYTES}), {pages} pages (at most {MOST_PAGES})"
-    )
-    return seconds <= MOST_SECONDS and kilobytes <= MOST_KILOBYTES and pages <= MOST_PAGES
+    board.figure(f"{name}, time", seconds, high=MOST_SECONDS, unit=" CPU s")
+    board.figure(f"{name}, size", kilobytes, high=MOST_KILOBYTES, unit=" kB")
+    board.figure(f"{name}, pages", pages, high=MOST_PAGES)
 
 
-def main() -> int:
+def main() -> None:
+    board = Scoreboard()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         visits = {"Scans, 2 frequencies": scanned(folder / "bids"), "Table, 40": tabulated(40)}
-        met = [report(name, visit, folder / "report.pdf") for name, visit in visits.items()]
-    return 0 if all(met) else 1
+        for name, visit in visits.items():
+            report(board, name, visit, folder / "report.pdf")
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()

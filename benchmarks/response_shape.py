@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy import signal
+from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.field.sectors import RINGS
@@ -154,16 +155,14 @@ def motion() -> Iterator[Result]:
     yield "onset-only areas that pass the permutation test", (null["p"] <= 0.05).mean(), (0, 0.1)
 
 
-def main(names: list[str]) -> int:
-    parts, missed = {"contrast": contrast, "motion": motion}, False
+def main(names: list[str]) -> None:
+    board = Scoreboard()
+    parts = {"contrast": contrast, "motion": motion}
     for name in names or parts:
         for label, figure, target in parts[name]():
-            met = target is None or target[0] <= figure <= target[1]
-            wanted = f"target {target[0]:.2f} to {target[1]:.2f}" if target else ""
-            print(f"{label:<58}{figure:7.3f}  {wanted}{'' if met else '  MISS'}", flush=True)
-            missed |= not met
-    return int(missed)
+            board.figure(label, figure, *(target or ()))
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main(sys.argv[1:])

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.errors import VfcortexWarning
@@ -206,20 +207,17 @@ PARTS = {
 }
 
 
-def main(names: list[str]) -> int:
+def main(names: list[str]) -> None:
+    board = Scoreboard()
     warnings.simplefilter("ignore", VfcortexWarning)
-    missed = False
     for name in names or PARTS:
         start = time.process_time()
         print(f"{name} (simulated data)")
         for label, value, low, high in PARTS[name]():
-            met = low <= value <= high
-            missed |= not met
-            target = f"target {low:.1f} to {high:.1f}"
-            print(f"  {label:58} {value:5.1f}%  {target}{'' if met else '  MISSED'}", flush=True)
+            board.figure(f"  {label}", value, low, high, "%")
         print(f"  {time.process_time() - start:.0f} CPU-seconds")
-    return int(missed)
+    board.finish()
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    main(sys.argv[1:])

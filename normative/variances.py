@@ -59,13 +59,6 @@ class Retest:
     repeated: bool
     basis: str
 
-    @property
-    def total_df(self) -> Array:
-        """Degrees of freedom for gain and sector together, on the safe side of Satterthwaite's."""
-        gain = self.loading**2 * self.gain_variance
-        share = gain / (gain + self.sector_variance)
-        return 1 / (share / self.gain_df + (1 - share) / self.sector_df)
-
     def excess(self, se: Array, at: Array) -> Array:
         """The working variance that errors of this size, at these values, add to the usual."""
         return np.fmax(self.trust * (se * self.scale.derivative(at)) ** 2 - self.noise, 0)
@@ -81,7 +74,6 @@ class EndpointVariances:
     person: float
     visit: float
     mean: float
-    person_df: float
     visit_df: float
     repeated: bool
     basis: str
@@ -157,7 +149,6 @@ def endpoint_variances(
         person=max(whole - visit, 0),
         visit=visit,
         mean=float(model.people.mean(scores)),
-        person_df=float(model.people.count(scores) - 1),
         visit_df=df,
         repeated=repeated,
         basis=basis,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from vfcortex.arrays import Array
 from vfcortex.models import shapes
+from vfcortex.models.holm import holm
 from vfcortex.models.shapes import MIN_CONTRASTS, SHAPES
 
 KEYS = ["eye", "spatial_frequency", "sector"]
@@ -58,7 +58,7 @@ def shape_table(responses: pd.DataFrame) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS)
     tested = table["p"].notna().to_numpy()
     table["p_adjusted"] = np.nan
-    table.loc[tested, "p_adjusted"] = _holm(table.loc[tested, "p"].to_numpy(float))
+    table.loc[tested, "p_adjusted"] = holm(table.loc[tested, "p"].to_numpy(float))
     departs = (table["p_adjusted"] < ALPHA) & (table["misfit"] > MATERIAL_MISFIT)
     doubtful = table["misfit"] > _DOUBTFUL_MISFIT
     table["finding"] = np.select(
@@ -86,13 +86,6 @@ def _ring(ring: pd.DataFrame) -> dict[str, Any]:
         "exponent": comparison.exponent[0, best],
         "c50": comparison.c50[0, best],
     }
-
-
-def _holm(p: Array) -> Array:
-    order = np.argsort(p)
-    adjusted = np.empty(len(p))
-    adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
-    return adjusted.clip(max=1)
 
 
 def _warning(row: Any) -> str:

@@ -61,6 +61,6 @@ def judge(rows: pd.DataFrame, runs: pd.DataFrame) -> Finding:
         return Finding("bad-data", "No response was found, but the noise could hide a normal one.")
     return Finding(
         "no-response",
-        "V1 did not respond, though the data are sound. Confirm that the eye was open and the "
-        "display on.",
+        "V1 did not respond, and no fault was found in the data. Confirm that the eye was open and "
+        "the display on.",
     )

@@ -1,5 +1,6 @@
 """The ``vfcortex`` command: its subcommands, and how errors and warnings are shown."""
 
+import io
 import sys
 import warnings
 from importlib import import_module
@@ -57,10 +58,7 @@ def build_app() -> typer.Typer:
     )
     app.callback()(_root)
     for name in COMMANDS:
-        try:
-            import_module(f"vfcortex.cli.commands.{name}").register(app)
-        except ModuleNotFoundError:
-            continue
+        import_module(f"vfcortex.cli.commands.{name}").register(app)
     return app
 
 
@@ -87,6 +85,9 @@ def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__
 def main(arguments: list[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 done, 1 bad input, 2 bad usage."""
     arguments = _repeat_list_flags(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every locale has ° and √
     try:
         with warnings.catch_warnings(), showing_progress():
             warnings.simplefilter("default", VfcortexWarning)
@@ -104,5 +105,8 @@ def main(arguments: list[str] | None = None) -> int:
             "Check the path, its permissions and the disk's free space.",
             file=sys.stderr,
         )
+        return 1
+    except MemoryError:
+        print("error: out of memory. Use fewer --jobs, or a larger machine.", file=sys.stderr)
         return 1
     return 0

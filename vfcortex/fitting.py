@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,10 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
+from vfcortex.io.bids import hemisphere_of
 from vfcortex.io.hrf import read_hrf
 from vfcortex.io.loose_runs import Arrays, Tables, file_names, load_runs
+from vfcortex.mapping import fsaverage
 from vfcortex.models import crf, ncsf, prf, psft, slope
 from vfcortex.models.design import HIGH_PASS, Run, percent_change
 from vfcortex.models.hrf import NAMED, Hrf
@@ -94,7 +97,8 @@ def fit(
     -------
     pandas.DataFrame
         A row for each row of ``bold``; NaN where a vertex is flat or has a NaN. The columns are
-        listed in the manual. ``attrs["hrf"]`` names the HRF that was used.
+        listed in the manual; a whole native hemisphere adds ``hemi`` and ``vertex``.
+        ``attrs["hrf"]`` names the HRF that was used.
     """
     _check_options(model, tr, high_pass, jobs, start_time)
     if coherence not in ("saturating", "linear"):
@@ -115,6 +119,7 @@ def fit(
         start_time=start_time,
         needs="coherence" if model == "motion" else "spatial_frequency",
     )
+    hemi = _whole_hemisphere(bold, len(runs[0].bold))
     if model not in _ENGINE:  # the engine scales its data as it goes, to bound its memory
         runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
 
@@ -137,8 +142,25 @@ def fit(
         if error.source in ("events", "aperture", "stimulus") and (names := file_names(given)):
             raise InputError(names, error.cause, error.remedy) from None
         raise
+    if hemi:
+        fits = fits.assign(hemi=hemi, vertex=range(len(fits)))
     fits.attrs.update(hrf=chosen.name if chosen else "fitted", start_time=start_time)
     return fits
+
+
+def _whole_hemisphere(bold: Arrays, n_rows: int) -> str | None:
+    """The side, if the runs are surface files of one hemisphere, whose rows are its vertices."""
+    runs = bold if isinstance(bold, list | tuple) else [bold]
+    paths = [Path(run) for run in runs if isinstance(run, str | PathLike)]
+    sides = {hemisphere_of(path) for path in paths} - {None}
+    if len(sides) > 1:
+        cause = "are of different hemispheres, so cannot be runs of the same vertices"
+        raise InputError(listed(paths), cause, "Fit each hemisphere by itself")
+    # Fewer rows than the coarsest mesh has, or a bare array, may be any selection of vertices.
+    whole = n_rows >= fsaverage.n_vertices(5) and all(path.suffix != ".npy" for path in paths)
+    # fsaverage's vertex numbers would be mistaken for the person's own.
+    native = not any("fsaverage" in path.name for path in paths)
+    return sides.pop() if sides and whole and native else None
 
 
 def motion_areas(

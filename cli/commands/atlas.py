@@ -11,8 +11,11 @@ def atlas(
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write to.")],
 ) -> None:
     """Map a subject's V1, V2 and V3 to the visual field, with the calibrated Benson atlas."""
+    from vfcortex.errors import InputError
     from vfcortex.mapping.atlas import map_atlas
 
+    if output.is_file():
+        raise InputError(output, "is a file", "Name a folder to write to")
     mapped = map_atlas(subject)
     table = mapped.save(output)
     for row in mapped.calibration.itertuples():

@@ -7,7 +7,10 @@ import typer
 
 
 def sectors(
-    fits: Annotated[Path, typer.Argument(help="A table from vfcortex fit slope, ncsf or psft.")],
+    fits: Annotated[
+        list[Path],
+        typer.Argument(help="A table from vfcortex fit slope, ncsf or psft, or one a hemisphere."),
+    ],
     positions: Annotated[
         Path, typer.Option(help="x and y in degrees for each fit, and optionally area.")
     ],
@@ -25,20 +28,29 @@ def sectors(
     stimulus_radius: Annotated[float, typer.Option(metavar="DEG", help="In degrees.")] = 20.0,
 ) -> None:
     """Average a table of fits into sectors of the visual field."""
+    import pandas as pd
+
+    from vfcortex.errors import InputError, listed
     from vfcortex.field.coordinates import EYES
     from vfcortex.field.schema import UNITS
     from vfcortex.io.inheritance import entities
     from vfcortex.io.outputs import check_not_input
     from vfcortex.io.sidecar import describe, read_json, sidecar_of
     from vfcortex.io.tsv import write_table
+    from vfcortex.io.vertex_tables import read_fits
     from vfcortex.measuring.from_fits import sectors_from_fits
 
-    sidecars = {path: sidecar_of(path) for path in (fits, positions) if sidecar_of(path).is_file()}
-    check_not_input(output, [p for p in (fits, positions, *sidecars.values()) if p.exists()])
+    inputs = [*fits, positions]
+    sidecars = {p: sidecar_of(p) for p in inputs if p.is_file() and sidecar_of(p).is_file()}
+    check_not_input(output, [*inputs, *sidecars.values()])
     from_atlas = positions in sidecars and (
         read_json(sidecars[positions]).get("Format") == "vfcortex-atlas"
     )
-    named = entities(output) | entities(fits)
+    for key in ("sub", "ses", "acq"):
+        if len({entities(path).get(key) for path in fits}) > 1:
+            cause = f"differ in their {key}- labels"
+            raise InputError(listed(fits), cause, "Give the hemispheres of one eye at one visit")
+    named = entities(output) | entities(fits[0])
     viewed = named.get("acq", "").upper()
     settings = {
         "participant": participant_label or named.get("sub", "01"),
@@ -47,8 +59,9 @@ def sectors(
         "mapping": mapping or ("atlas" if from_atlas else "imported"),
         "stimulus_radius": stimulus_radius,
     }
-    table = sectors_from_fits(fits, positions, **settings)  # type: ignore[arg-type]
-    sidecar = describe("sectors", units=UNITS, settings=settings, inputs=[fits, positions])
+    joined = fits[0] if len(fits) == 1 else pd.concat(map(read_fits, fits), ignore_index=True)
+    table = sectors_from_fits(joined, positions, **settings)  # type: ignore[arg-type]
+    sidecar = describe("sectors", units=UNITS, settings=settings, inputs=inputs)
     write_table(output, table, sidecar)
     print(f"Wrote {output}: {len(table)} rows, {table['value'].notna().sum()} with a value.")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.io import bids
 from vfcortex.io.confounds import load_confounds
-from vfcortex.measuring.acquisition import choose_images, repetition_time, start_time
+from vfcortex.measuring.acquisition import choose_images, repetition_time, run_eyes, start_time
 from vfcortex.quality.motion import framewise_displacement
 
 
@@ -59,3 +59,47 @@ def test_real_confounds_are_read(shared, name, unsteady):
     assert agrees.sum() >= len(table) - 2  # two of one table's values do not follow from its motion
     with pytest.raises(InputError, match="rows, but its run has 99 volumes"):
         load_confounds(path, 99)
+
+
+def touch(folder, *names, text=""):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+
+
+def test_a_multi_echo_run_keeps_the_eye_in_its_echoes_sidecars(tmp_path):
+    run = "sub-01/func/sub-01_task-a"
+    touch(tmp_path, f"{run}_echo-1_bold.json", f"{run}_echo-2_bold.json", text='{"Eye": "OS"}')
+    derived = ("echo-1_desc-preproc_bold.nii.gz", "space-T1w_desc-preproc_bold.nii.gz")
+    touch(tmp_path, *(f"prep/{run}_{end}" for end in derived))
+    (found,) = bids.find_runs(tmp_path, tmp_path / "prep", "sub-01", None)
+    assert found.name == "sub-01_task-a"
+    assert "echo" not in found.bold["T1w"]["volume"].name
+    assert run_eyes(found, None) == ["OS"]
+
+
+def test_a_subject_named_for_several_sessions_is_found_unless_there_are_two(tmp_path):
+    touch(tmp_path, "sub-01_ses-1+2/surf/lh.white", "sub-011_ses-1/surf/lh.white")
+    assert bids.find_subject([tmp_path], "sub-01", ["ses-1"]).name == "sub-01_ses-1+2"
+    touch(tmp_path, "sub-01_ses-multi+1f2e/surf/lh.white")
+    with pytest.raises(InputError, match="none is a visit's"):
+        bids.find_subject([tmp_path], "sub-01", ["ses-1"])
+
+
+@pytest.mark.parametrize(
+    ("text", "displacement", "n_regressors"),
+    [
+        ("trans_x\trot_z\n0\t0\n0.1\t0.002\n0.1\t0.002\n", [0, 0.2, 0], 2),
+        ("framewise_displacement\nn/a\n0.3\n0.1\n", [0, 0.3, 0.1], 0),
+        ("csf\tglobal_signal\n1\t2\n1\t2\n1\t2\n", [np.nan] * 3, 0),
+    ],
+)
+def test_confounds_with_a_few_columns_give_what_they_can(
+    tmp_path, text, displacement, n_regressors
+):
+    touch(tmp_path, "confounds.tsv", text=text)
+    with pytest.warns(VfcortexWarning, match="has no trans_"):
+        confounds = load_confounds(tmp_path / "confounds.tsv", 3)
+    np.testing.assert_allclose(confounds.displacement, displacement)
+    assert confounds.regressors().shape == (3, n_regressors)
+    assert ("censored volumes" in confounds.names) == ("csf" not in text)

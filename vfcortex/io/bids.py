@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, listed
 from vfcortex.io.inheritance import entities
 
 # In order of preference.
@@ -58,6 +58,12 @@ def _listing(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*") if not path.name.startswith("."))
 
 
+def hemisphere_of(path: Path) -> str | None:
+    """``lh`` or ``rh``, if a file's name has ``hemi-L``, or begins as FreeSurfer's do."""
+    start = path.name[:2] if path.name[2:3] == "." else ""
+    return _SIDES.get(entities(path).get("hemi", start).lower())
+
+
 def _bold_part(path: Path) -> tuple[str, str] | None:
     """The space, and ``lh``, ``rh`` or ``volume``, if this is preprocessed BOLD that we can use."""
     found = entities(path)
@@ -68,7 +74,7 @@ def _bold_part(path: Path) -> tuple[str, str] | None:
         return (
             (space, "volume") if suffix == "bold" and path.name.endswith(_VOLUME_ENDINGS) else None
         )
-    hemi = _SIDES.get(found.get("hemi", "").lower())
+    hemi = hemisphere_of(path)
     # Older fMRIPrep names have no suffix: …_space-fsnative_hemi-L.func.gii.
     if hemi and path.name.endswith(_SURFACE_ENDINGS) and (suffix == "bold" or "-" in suffix):
         return space, hemi
@@ -84,6 +90,15 @@ def _inherited(folders: list[list[Path]], key: RunKey, endings: tuple[str, ...])
         if applying:
             return max(applying, key=lambda path: len(_key(path)))
     return None
+
+
+def _raw_name(name: str, files: list[Path]) -> str:
+    """The raw BOLD file's name. A multi-echo run has sidecars only under its echoes' names."""
+    key = _key(Path(name))
+    found = (entities(path) for path in files if "_bold." in path.name and _key(path) == key)
+    own = next((each for each in found if each.get("part", "mag") == "mag"), {})
+    parts = [f"{entity}-{own[entity]}" for entity in ("echo", "part") if entity in own]
+    return "_".join([name, *parts, "bold.nii.gz"])
 
 
 def sessions(bids_dir: Path, fmriprep_dir: Path) -> Iterator[tuple[str, str | None]]:
@@ -125,7 +140,7 @@ def find_runs(
     return [
         RunFiles(
             name=name,
-            raw=bids_dir / place / f"{name}_bold.nii.gz",
+            raw=bids_dir / place / _raw_name(name, above[0]),
             bold={space: dict(files) for space, files in bold[key].items()},
             events=_inherited(above, key, ("_events.tsv",)),
             aperture=_inherited(above, key, ("_aperture.npz", "_aperture.npy")),
@@ -156,6 +171,17 @@ def find_subject(folders: list[Path], participant: str, sessions: list[str | Non
         for folder in folders:
             if (folder / name / "surf").is_dir():
                 return folder / name
+    # fMRIPrep names a subject for the sessions that it was made from, as in sub-01_ses-1+2.
+    for folder in folders:
+        found = sorted(path.parent for path in folder.glob(f"{participant}_ses-*/surf"))
+        if len(found) > 1:
+            raise InputError(
+                folder,
+                f"has the subjects {listed([path.name for path in found])}, and none is a visit's",
+                f"Link the one that the data were sampled on as {participant}",
+            )
+        if found:
+            return found[0]
     raise InputError(
         folders[0] / participant,
         "there is no FreeSurfer subject with a surf folder here",

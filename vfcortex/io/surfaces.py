@@ -1,5 +1,7 @@
 """FreeSurfer subjects: surfaces, labels and overlays."""
 
+import os
+import struct
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,10 +14,13 @@ from nibabel.affines import from_matvec
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
 from vfcortex.io.atomic import replacing
+from vfcortex.io.bold import reading
 
 HEMISPHERES = ("lh", "rh")
 MAX_VERTICES = 2_000_000
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
+# FreeSurfer's "use real RAS" tag, set. It follows the triangles.
+_SCANNER_RAS = b"\0\0\0\2\0\0\0\1"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +30,11 @@ class Hemisphere:
     Attributes
     ----------
     middle : (vertex, 3)
-        The mid-thickness surface, in FreeSurfer's surface RAS, in mm.
+        The mid-thickness surface, in mm: in FreeSurfer's surface RAS, unless saved otherwise.
     sphere : (vertex, 3)
         Unit vectors, registered to fsaverage.
     to_scanner : (4, 4)
-        From surface RAS to the anatomical scan's RAS, if the subject records it.
+        From those coordinates to the anatomical scan's RAS, if the subject records it.
     """
 
     name: str
@@ -79,7 +84,15 @@ def read_hemisphere(subject: StrPath, hemi: str) -> Hemisphere:
     radii = np.linalg.norm(sphere, axis=1, keepdims=True)
     if not radii.std() < 0.02 * radii.mean():
         raise InputError(files[2], "is not a sphere", "Restore it from recon-all's output")
-    return Hemisphere(hemi, (white + pial) / 2, sphere / radii, faces, _to_scanner(subject, volume))
+    in_scanner = {_in_scanner_ras(path) for path in files[:2]}
+    if len(in_scanner) > 1:
+        raise InputError(
+            files[1],
+            f"only one of it and {files[0].name} is saved in scanner coordinates",
+            "Restore both as recon-all wrote them",
+        )
+    to_scanner = np.eye(4) if in_scanner.pop() else _to_scanner(subject, volume)
+    return Hemisphere(hemi, (white + pial) / 2, sphere / radii, faces, to_scanner)
 
 
 def check_sides(subject: StrPath, left: Hemisphere, right: Hemisphere) -> None:
@@ -112,6 +125,15 @@ def _read_surface(path: Path) -> tuple[Array, Array, dict[str, Any]]:
     return points, faces.astype(np.intp), volume
 
 
+def _in_scanner_ras(path: Path) -> bool:
+    """Whether a surface has c_ras added already. nibabel does not say."""
+    with path.open("rb") as file:
+        file.readline(), file.readline()
+        n_points, n_triangles = struct.unpack(">ii", file.read(8))
+        file.seek(12 * (n_points + n_triangles), os.SEEK_CUR)
+        return file.read(len(_SCANNER_RAS)) == _SCANNER_RAS
+
+
 def _to_scanner(subject: StrPath, volume: dict[str, Any]) -> Array | None:
     """Surface RAS has its origin at the centre of the conformed volume, whose axes are L, I, A."""
     if str(volume.get("valid", "")).startswith("1"):
@@ -120,7 +142,8 @@ def _to_scanner(subject: StrPath, volume: dict[str, Any]) -> Array | None:
         return np.asarray(from_matvec(axes @ conformed.T, volume["cras"]))
     for name in ("orig.mgz", "T1.mgz"):
         if (path := Path(subject) / "mri" / name).is_file():
-            header = nib.load(path).header
+            with reading(path):
+                header = nib.load(path).header
             return np.asarray(header.get_vox2ras() @ np.linalg.inv(header.get_vox2ras_tkr()))
     return None
 

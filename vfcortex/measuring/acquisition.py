@@ -80,7 +80,11 @@ def count_volumes(images: Images) -> int:
 def sidecar_fields(run: RunFiles, images: Images | None) -> dict[str, Any]:
     """The fields of the run's events, raw and preprocessed sidecars. The later prevail."""
     paths = [run.events, run.aperture, run.raw, images.first if images else None]
-    return {k: v for path in paths if path for k, v in inherited_sidecar(path).items()}
+    fields = {k: v for path in paths if path for k, v in inherited_sidecar(path).items()}
+    if not isinstance(site := fields.get("InstitutionName"), str | None):
+        cause = f"its sidecar's InstitutionName is {site!r}"
+        raise InputError(images.first if images else run.raw, cause, "Give one name, in quotes")
+    return fields
 
 
 def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | None:
@@ -124,7 +128,7 @@ def start_time(run: RunFiles, images: Images) -> float:
 
 
 def scanner(fields: Mapping[str, Any]) -> str | None:
-    parts = [str(fields[name]) for name in _SCANNER[:2] if name in fields]
+    parts = [str(fields[name]) for name in _SCANNER[:2] if fields.get(name)]
     if isinstance(strength := fields.get(_SCANNER[2]), int | float):
         parts.append(f"{strength:.2g} T")
     return " ".join(parts) or None

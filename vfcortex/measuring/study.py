@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from vfcortex.errors import InputError, listed
+from vfcortex.errors import InputError, listed, warn
 from vfcortex.io import bids
 from vfcortex.io.bids import RunFiles
 from vfcortex.io.events import is_stimulus_table
@@ -173,12 +173,29 @@ class Visit:
         return {name: value if pd.notna(value) else None for name, value in facts.items()}
 
 
-def _has_runs(visit: Visit) -> bool:
-    try:
+def _with_runs(visits: list[Visit]) -> list[Visit]:
+    """The visits that have runs, with a warning of any run that seems to have lost its events."""
+    kept, tasks, bare = [], set(), {}
+    for visit in visits:
         # A copy looks, so that the visits of a large study do not all hold their file lists.
-        return bool(Visit(visit.study, visit.participant, visit.session, ()).runs)
-    except InputError:
-        return True  # the visit fails later, by name, and the others go on
+        copy = Visit(visit.study, visit.participant, visit.session, ())
+        try:
+            runs = copy.runs
+        except InputError:
+            kept.append(visit)  # it fails later, by name, and the others go on
+            continue
+        if runs:
+            kept.append(visit)
+        tasks |= {run.entities.get("task") for run in runs}
+        for run in copy._found(copy.session):
+            if run.events is None and run.aperture is None:
+                bare[run.name] = run.entities.get("task")
+    if lost := [name for name, task in bare.items() if task in tasks]:
+        warn(
+            f"{listed(lost)}: no events file, though other runs of the task have one, so not "
+            "measured. Restore it, or leave the run out with --exclude."
+        )
+    return kept
 
 
 def find_visits(
@@ -204,7 +221,7 @@ def find_visits(
         if not people or participant in people:
             visits += [Visit(study, participant, s, own) for s in own if not days or s in days]
     if study.settings.betas is None:
-        visits = [visit for visit in visits if _has_runs(visit)]
+        visits = _with_runs(visits)
     absent = sorted(people - {v.participant for v in visits} | days - {v.session for v in visits})
     if absent or not visits:
         raise InputError(

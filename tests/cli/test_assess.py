@@ -118,7 +118,7 @@ def test_inputs_are_never_an_output_folder(command, study):
         assert "never modified" in command("assess", study, folder).err
 
 
-@pytest.mark.parametrize("writes", [3, 11, 30, 44])
+@pytest.mark.parametrize("writes", [3, 11, 25, 36])
 def test_a_full_disk_then_a_rerun_gives_the_clean_outputs(original, clean, tmp_path, writes):
     allowed = iter(range(writes))
 

@@ -218,6 +218,7 @@ def test_prf_mapping_loses_a_scotoma_and_hybrid_mapping_keeps_it(tmp_path):
     place = "9.5-15/upper-left"
     assert values(prf.sectors, "ring-quadrant", column="status")[place] == "not-mapped"
     assert values(hybrid.sectors, "ring-quadrant", column="status")[place] == "floor"
+    assert "may be a scotoma" in " ".join(prf.info["notes"])
     found = prf.tables["vertices"]
     seen = (truth["x"] > 2) & (truth["eccentricity"] < 15) & (truth["area"] == "V1")
     errors = [

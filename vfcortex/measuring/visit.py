@@ -108,6 +108,12 @@ def _measure(visit: Visit, found: Inspection) -> Measurement:
         "high_pass": settings.high_pass,
         "notes": notes + positions.notes + _notes(visit, found.scans, tables),
     }
+    v1 = sectors[(sectors["area"] == "V1") & (sectors["layout"] == "ring-quadrant")]
+    if positions.mapping == "prf" and (v1["status"] == "not-mapped").any():
+        info["notes"].append(
+            "Part of V1 has no pRFs and is not mapped. Blind cortex has none, so that part may be "
+            "a scotoma: hybrid mapping would test it."
+        )
     return Measurement(sectors[first + [c for c in sectors if c not in first]], tables, info)
 
 

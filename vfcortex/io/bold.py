@@ -9,6 +9,7 @@ from xml.parsers.expat import ExpatError
 
 import nibabel as nib
 import numpy as np
+from isal import isal_zlib
 from nibabel.filebasedimages import ImageFileError
 from nibabel.freesurfer.mghformat import MGHError
 from nibabel.spatialimages import HeaderDataError
@@ -29,6 +30,7 @@ _FAULTS = (
     TypeError,
     KeyError,
     zlib.error,
+    isal_zlib.error,
     ExpatError,
     ImageFileError,
     HeaderDataError,

@@ -1,17 +1,18 @@
 """GIFTI time series, streamed so that only the wanted vertices are ever held.
 
 nibabel holds the whole file, ten times what visual cortex needs, and expands XML entities.
+Decoding is most of a visit's time, hence isal and pybase64 in place of the standard library.
 """
 
-import binascii
 import gzip
-import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from xml.parsers import expat
 
 import numpy as np
+from isal import isal_zlib
+from pybase64 import b64decode
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
@@ -84,6 +85,13 @@ def _shape(attributes: dict[str, str]) -> tuple[int, int]:
     return int(attributes["Dim0"]), columns
 
 
+def _bytes(text: str) -> bytes:
+    try:
+        return b64decode(text, validate=True)  # only this path is vectorised
+    except ValueError:
+        return b64decode(text)  # some writers wrap their lines
+
+
 def _decode(attributes: dict[str, str], text: str) -> Array:
     shape = _shape(attributes)
     order = ">" if attributes.get("Endian") == "BigEndian" else "<"
@@ -93,12 +101,12 @@ def _decode(attributes: dict[str, str], text: str) -> Array:
         raise ValueError("a data array is empty or over the limit of 4 GiB")
     match attributes["Encoding"]:
         case "GZipBase64Binary":
-            stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
-            values = np.frombuffer(stream.decompress(binascii.a2b_base64(text), size + 1), dtype)
+            stream = isal_zlib.decompressobj(isal_zlib.MAX_WBITS | 32)
+            values = np.frombuffer(stream.decompress(_bytes(text), size + 1), dtype)
             if not stream.eof:
                 raise ValueError("a data array does not have its stated size")
         case "Base64Binary":
-            values = np.frombuffer(binascii.a2b_base64(text), dtype)
+            values = np.frombuffer(_bytes(text), dtype)
         case "ASCII":
             values = np.array(text.split(), float)
         case other:

@@ -23,7 +23,7 @@ MAX_VOLUMES = 20_000
 MAX_SAMPLES = 2**33
 _IMAGES = (".mgh", ".mgz", ".nii", ".nii.gz", ".img", ".hdr")
 _GIFTI = (".gii", ".gii.gz")
-_FAULTS = (
+_FAULTS: tuple[Any, ...] = (
     OSError,
     EOFError,
     ValueError,

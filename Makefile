@@ -23,7 +23,7 @@ lint: $(VENV)/.installed
 	rm -rf build/lint && mkdir -p build/lint/vfcortex
 	ln -s $(abspath $(wildcard vfcortex/*) normative reports cli) build/lint/vfcortex/
 	cd build/lint && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p vfcortex
-	cd build/lint && $(BIN)/lint-imports --no-cache --config ../../pyproject.toml
+	cd build/lint && $(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
 picture: demo
 	$(BIN)/python docs/picture.py $(DEMO) docs/report.png

@@ -103,7 +103,7 @@ def test_the_rest_of_the_file_settles_what_a_comma_means(read, content, value):
         ("\n\n", "is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (b"PK\x03\x04 cut short", "not a workbook"),
-        (gzip.compress(b"id,size\na,1\n")[:-9], "damaged gzip"),
+        (gzip.compress(b"id,size\na,1\n", mtime=0)[:-9], "damaged gzip"),
     ],
 )
 def test_an_ambiguous_or_broken_table_is_refused_with_its_cause(read, content, cause):

@@ -118,8 +118,9 @@ def test_inputs_are_never_an_output_folder(command, study):
         assert "never modified" in command("assess", study, folder).err
 
 
-@pytest.mark.parametrize("writes", [3, 11, 25, 36])
-def test_a_full_disk_then_a_rerun_gives_the_clean_outputs(original, clean, tmp_path, writes):
+@pytest.mark.parametrize("share", [0.1, 0.4, 0.7, 0.95])
+def test_a_full_disk_then_a_rerun_gives_the_clean_outputs(original, clean, tmp_path, share):
+    writes = int(share * len(contents(clean / "sub-b"))) + 4
     allowed = iter(range(writes))
 
     def fsync(_):

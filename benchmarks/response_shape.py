@@ -125,7 +125,7 @@ def observers(
 
 
 def motion() -> Iterator[Result]:
-    responses = [partial(published.predict, area) for area in AREA_SD]
+    responses = [partial(published.predict_motion, area) for area in AREA_SD]
     fits = observers(list(responses), np.repeat(list(AREA_SD.values()), OBSERVERS), 20)
     covered = []
     for area, fit in fits.groupby(np.repeat(list(AREA_SD), OBSERVERS), sort=False):
@@ -149,7 +149,7 @@ def motion() -> Iterator[Result]:
     yield "95% intervals that hold the truth", float(np.mean(covered)), (0.88, 1)
 
     def onset_only(events: pd.DataFrame, times: Array) -> Array:
-        return published.predict("MT", events.assign(contrast=0.25, coherence=0), times)
+        return published.predict_motion("MT", events.assign(contrast=0.25, coherence=0), times)
 
     null = observers([onset_only], np.full(100, 0.7), 2)
     yield "onset-only areas that pass the permutation test", (null["p"] <= 0.05).mean(), (0, 0.1)

@@ -17,6 +17,7 @@ from .measurement import Measurement as Measurement
 from .measuring.from_fits import sectors_from_fits as sectors_from_fits
 from .measuring.settings import Settings as Settings
 from .measuring.visit import measure as measure
+from .models.motion.published import predict_motion as predict_motion
 from .normative.agreement import compare_perimetry as compare_perimetry
 from .normative.build import build_norms as build_norms
 from .normative.change.progression import progress as progress

@@ -141,6 +141,7 @@ def _group(
     insist: bool,
 ) -> list[Outcome]:
     root, outcomes = chosen[0].root, []
+    cohort = [visit for visit in cohort if visit.has_field()]
     names = set() if people is None else set(people["participant_id"][people["group"] == "control"])
     controls = [visit for visit in cohort if visit.participant in names]
     count = len({visit.participant for visit in controls})
@@ -167,7 +168,7 @@ def _group(
     failed = {outcome.name for outcome in outcomes if outcome.status == "failed"}
     cohort = [visit for visit in cohort if visit.name not in failed]
     jobs: list[Job] = []
-    if scored := [visit for visit in chosen if visit.name not in failed]:
+    if scored := [visit for visit in chosen if visit.name not in failed and visit.has_field()]:
         jobs.append(Cohort(scored, [v for v in controls if v.name not in failed], how, people))
     for name, group in groupby(cohort, lambda visit: visit.participant):
         if len(own_visits := list(group)) > 1 and name in exams:

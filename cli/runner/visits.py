@@ -53,6 +53,12 @@ class StoredVisit:
         """While this exists, any other outputs are from earlier inputs, and are not used."""
         return self.shelf.folder / f"{self.name}_failed.txt"
 
+    def has_field(self) -> bool:
+        """False if the visit had only motion runs."""
+        return "quality" in self.shelf.record()["steps"].get("measured", {}).get(
+            "tables", ["quality"]
+        )
+
     def failed(self) -> Outcome:
         return Outcome(self.name, "failed", self.failure.read_text("utf-8").strip())
 
@@ -224,6 +230,8 @@ class Report:
         from vfcortex.normative.scoring import score
         from vfcortex.normative.tuning import tuning_tables
 
+        if measurement.sectors.empty:
+            return measurement
         radius = measurement.info["stimulus_radius"]
         measurement = measurement.adding(
             tuning_tables(measurement.tables["vertices"], radius=radius)

@@ -1,6 +1,7 @@
 """A visit's report."""
 
 from pathlib import Path
+from typing import Any
 
 from vfcortex.arrays import StrPath
 from vfcortex.measurement import Measurement
@@ -20,6 +21,7 @@ from vfcortex.reports.visit import (
     wording,
 )
 from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.facts import facts_of
 
 
 def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Path:
@@ -39,16 +41,13 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
     Path
         The file written.
     """
+    if measurement.sectors.empty and "motion" in measurement.tables:
+        # Motion runs alone map no visual field.
+        document = _document(facts_of(measurement), False, paper)
+        motion.draw(document, measurement)
+        return document.save(path)
     visit = Visit(measurement)
-    facts = visit.facts
-    who = [facts.get("participant_id"), facts.get("session_id"), str(facts.get("date", ""))[:10]]
-    document = Document(
-        "Visit report",
-        subject=wording.joined([*who, facts.get("name")]) or "Participant not named",
-        norms=wording.norms_name(facts, visit.scored),
-        simulated=facts["simulated"],
-        paper=paper,
-    )
+    document = _document(visit.facts, visit.scored, paper)
     notes = _notes(visit)
     front.draw(document, visit, notes)
     perimetry.draw(document, measurement)
@@ -61,6 +60,17 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
     cortex.draw(document, visit)
     methods.draw(quality.draw(document, visit), visit, notes)
     return document.save(path)
+
+
+def _document(facts: dict[str, Any], scored: bool, paper: str) -> Document:
+    who = [facts.get("participant_id"), facts.get("session_id"), str(facts.get("date", ""))[:10]]
+    return Document(
+        "Visit report",
+        subject=wording.joined([*who, facts.get("name")]) or "Participant not named",
+        norms=wording.norms_name(facts, scored),
+        simulated=facts["simulated"],
+        paper=paper,
+    )
 
 
 def _notes(visit: Visit) -> list[str]:

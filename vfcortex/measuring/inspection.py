@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vfcortex.errors import InputError, listed
+from vfcortex.errors import InputError
 from vfcortex.field.coordinates import EYES
 from vfcortex.io import bids
 from vfcortex.io.gaze.bids import recording_files
@@ -53,14 +53,6 @@ def inspect(visit: Visit) -> Inspection:
             found.problems += check_betas(visit.betas, found.cortex)
     except InputError as problem:
         found.problems.append(problem)
-    if found.scans and not found.problems and all(s.kind == "motion" for s in found.scans):
-        found.problems.append(
-            InputError(
-                listed([scan.files.name for scan in found.scans]),
-                "these are all motion runs, which map no visual field",
-                "Add a run of gratings to the visit, or use vfcortex fit motion",
-            )
-        )
     found.problems = list({str(problem): problem for problem in found.problems}.values())
     return found
 

@@ -78,7 +78,7 @@ def _measure(visit: Visit, found: Inspection) -> Measurement:
     tables = _stack(eyes) | positions.tables | {"calibration": cortex.atlas.calibration}
     maps = {f"{eye}_{name}": m for eye, result in eyes.items() for name, m in result.maps.items()}
     tables["vertices"] = pd.concat([vertices, pd.DataFrame(maps, vertices.index)], axis=1)
-    if not (shape := shape_table(tables["responses"])).empty:
+    if "responses" in tables and not (shape := shape_table(tables["responses"])).empty:
         tables["shape"] = shape
     facts = visit.facts()
     context = {
@@ -92,29 +92,31 @@ def _measure(visit: Visit, found: Inspection) -> Measurement:
         "stimulus_radius": radius,
         "simulated": visit.study.simulated() or any(s.fields.get("Simulated") for s in found.scans),
     }
-    rows = [table.assign(eye=eye) for eye, result in eyes.items() for table in result.rows]
-    sectors = pd.concat(rows, ignore_index=True).assign(**context, anatomy=_digest(vertices))
-    sectors["units"] = sectors["metric"].map(UNITS)
-    quality = tables["quality"].set_index("eye")
-    sectors["unreliable"] = sectors["eye"].map(
-        quality["reason"].where(quality["finding"] == "bad-data")
-    )
-    first = [*REQUIRED, *CONTEXT]
+    sectors = _sector_table(eyes, context | {"anatomy": _digest(vertices)})
     info = context | _how_measured(visit, found.scans, tables)
     info |= {
         "name": facts["name"],
         "radius_assumed": assumed,
         "n_vertices": {hemi: mesh.n_vertices for hemi, mesh in cortex.atlas.hemispheres.items()},
         "high_pass": settings.high_pass,
-        "notes": notes + positions.notes + _notes(visit, found.scans, tables),
+        "notes": notes + positions.notes + _notes(visit, found.scans, sectors, tables),
     }
-    v1 = sectors[(sectors["area"] == "V1") & (sectors["layout"] == "ring-quadrant")]
-    if positions.mapping == "prf" and (v1["status"] == "not-mapped").any():
-        info["notes"].append(
-            "Part of V1 has no pRFs and is not mapped. Blind cortex has none, so that part may be "
-            "a scotoma: hybrid mapping would test it."
-        )
-    return Measurement(sectors[first + [c for c in sectors if c not in first]], tables, info)
+    return Measurement(sectors, tables, info)
+
+
+def _sector_table(eyes: Mapping[str, Results], context: Mapping[str, Any]) -> pd.DataFrame:
+    """Join the eyes' rows. A visit with only motion runs has none."""
+    first, parts = [*REQUIRED, *CONTEXT], []
+    for eye, result in eyes.items():
+        for rows in result.rows:
+            quality = result.tables["quality"].iloc[0]
+            fault = quality["reason"] if quality["finding"] == "bad-data" else None
+            parts.append(rows.assign(eye=eye, unreliable=fault))
+    if not parts:
+        return pd.DataFrame(columns=first)
+    sectors = pd.concat(parts, ignore_index=True).assign(**context)
+    sectors["units"] = sectors["metric"].map(UNITS)
+    return sectors[first + [name for name in sectors if name not in first]]
 
 
 def _measure_eyes(
@@ -181,6 +183,8 @@ def _stimulus_radius(visit: Visit, scans: list[Scan]) -> tuple[float, bool, list
 def _how_measured(
     visit: Visit, scans: list[Scan], tables: Mapping[str, pd.DataFrame]
 ) -> dict[str, Any]:
+    if "quality" not in tables:
+        return {}
     left_out = {row.eye: int(row.left_out) for row in tables["quality"].itertuples()}
     if visit.settings.betas is not None:
         return {"input_space": "betas estimated elsewhere", "confounds": [], "left_out": left_out}
@@ -193,8 +197,16 @@ def _how_measured(
     }
 
 
-def _notes(visit: Visit, scans: list[Scan], tables: Mapping[str, pd.DataFrame]) -> list[str]:
+def _notes(
+    visit: Visit, scans: list[Scan], sectors: pd.DataFrame, tables: Mapping[str, pd.DataFrame]
+) -> list[str]:
     notes = []
+    v1 = sectors[(sectors["area"] == "V1") & (sectors["layout"] == "ring-quadrant")]
+    if ((v1["mapping"] == "prf") & (v1["status"] == "not-mapped")).any():
+        notes.append(
+            "Part of V1 has no pRFs and is not mapped. Blind cortex has none, so that part may be "
+            "a scotoma: hybrid mapping would test it."
+        )
     if bare := [scan.files.name for scan in scans if scan.confounds is None]:
         notes.append(f"No confounds table for {listed(bare)}: motion was not removed or judged.")
     if visit.settings.betas is not None:

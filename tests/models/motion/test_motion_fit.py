@@ -93,14 +93,16 @@ def trial(contrast, coherence, duration=0.5):
 def test_the_predictors_half_second_trial_peaks_at_the_papers_sum():
     times = np.arange(0, 30, 0.1)
     contrast = 1.68 * (1 / (1 + 0.35**1.6) - 0.25**1.9 / (0.25**1.6 + 0.35**1.6))
-    peak = published.predict("V1", trial(1, 1), times).max()
+    peak = published.predict_motion("V1", trial(1, 1), times).max()
     assert peak == pytest.approx(contrast + 0.12 + 0.42, rel=1e-3)
-    printed = published.predict("MT", trial(0.25, 1), times, as_printed=True).max()
+    printed = published.predict_motion("MT", trial(0.25, 1), times, as_printed=True).max()
     assert printed == pytest.approx(6.87 * (1 - math.exp(-1 / 0.92)) + 0.24, rel=1e-3)
 
 
 def test_doubling_a_trial_gives_mt_62_percent_of_a_linear_response():
-    short, long = (published.predict("MT", trial(1, 1, d), np.arange(0, 45, 0.1)) for d in (1, 2))
+    short, long = (
+        published.predict_motion("MT", trial(1, 1, d), np.arange(0, 45, 0.1)) for d in (1, 2)
+    )
     assert long.sum() / short.sum() == pytest.approx(2 * 0.62, rel=1e-3)
 
 

@@ -57,7 +57,7 @@ def response(area: str, *, as_printed: bool = False) -> Response:
     )
 
 
-def predict(
+def predict_motion(
     area: str,
     events: pd.DataFrame,
     times: Array,

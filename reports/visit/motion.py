@@ -60,6 +60,12 @@ def draw(document: Document, measurement: Measurement) -> None:
         flow.heading(wording.eye_heading(eye, unreliable.get(eye, "")), keep=_PLOT_HEIGHT)
         if eye in unreliable:
             flow.paragraph(wording.sentence(unreliable[eye]))
+        if areas["delta"].isna().all():
+            flow.paragraph(
+                "All trials had one duration, whose effect cannot be removed. After trials longer "
+                "than 500 ms, even healthy values lie below the published means.",
+                bold=True,
+            )
         page, box = flow.take(_PLOT_HEIGHT, gap=2)
         for feature, cell in zip(_FEATURES, box.columns(2, 14), strict=True):
             _plot(page, cell, areas, feature)

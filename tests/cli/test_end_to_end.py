@@ -74,8 +74,10 @@ def test_motion_runs_alone_give_each_areas_sensitivities(command, tmp_path):
     # Table 1's 1.68 is for 0.5 s trials. This run's all last 2.5 s, and V1's exponent is 0.27.
     assert found.loc["V1", "contrast_sensitivity"] == pytest.approx(1.68 * 5**-0.27, rel=0.05)
     (page,) = Pdf(next(tmp_path.rglob("*_report.pdf"))).texts
-    assert "Sensitivity to motion" in page and "SIMULATED" in page
+    assert "Sensitivity to motion" in page and "SIMULATED" in page and "one duration" in page
 
     both = vfcortex.measure(study, "a")
+    vfcortex.write_measurement(both, tmp_path / "out/other_sectors.tsv")
+    assert len(vfcortex.read_sectors(tmp_path / "out")) == len(both.sectors)
     assert set(both.sectors["eye"]) == {"OD"} and set(both.tables["motion"]["eye"]) == {"OU"}
     assert "Sensitivity to motion" in Pdf(vfcortex.render(both, tmp_path / "both.pdf")).text

@@ -44,7 +44,7 @@ def write_datasets(folder: StrPath, datasets: list[Dataset]) -> list[Path]:
     except ImportError:
         warn(
             "The ADaM data sets were written as CSV only: SAS transport files need pyreadstat. "
-            'Install it with: pip install "vfcortex[sas]"'
+            'Install it with: pip install ".[sas]"'
         )
     for stem, _ in stems:
         # An earlier run's file would pass for this one's.

@@ -98,10 +98,14 @@ def read_sectors(
         if not _check_sidecar(file):
             bare.append(file)
         tables.append(load_table(file, _COLUMNS, others=True).frame)
-        if tables[-1].empty:
+        # Ours is empty if its visit had only motion runs.
+        if tables[-1].empty and (file in bare or len(files) == 1):
             raise InputError(file, "has no rows", "Check that it is the file meant")
     # Indexed by file and line, so that one pass over everything can still name a fault's place.
-    table = pd.concat(tables, keys=[str(file) for file in files])
+    filled = {str(file): rows for file, rows in zip(files, tables, strict=True) if not rows.empty}
+    if not filled:
+        raise InputError(listed(files, 3), "have no rows", "Give visits that have gratings")
+    table = pd.concat(filled)
     table = _checked(_tidied(table)).reset_index(drop=True)
     if bare:
         warn(f"{listed(bare, 3)}: no JSON sidecar, so units and format version are assumed.")

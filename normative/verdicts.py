@@ -148,11 +148,12 @@ def judge(findings: Sequence[Finding]) -> dict[str, Any]:
 
 
 def _abnormal(findings: Sequence[Finding], p: float) -> tuple[str, str]:
-    # A weak response is told first, since it makes a frequency hard to measure.
+    # Slopes are told first, as the maps show them, and tuning last: a weak response disturbs it.
     worst = min(
         findings,
         key=lambda f: (
             f.p > max(p, OUTSIDE / len(findings)),
+            f.measure.metric != "slope",
             blind_value(f.measure.metric) is None,
             f.p,
         ),

@@ -49,6 +49,6 @@ def test_long_text_is_cut_between_characters(tmp_path):
 def test_without_pyreadstat_the_csv_is_written_and_the_remedy_named(tmp_path, monkeypatch):
     (tmp_path / "adx.xpt").write_text("from an earlier run")
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
-    with pytest.warns(VfcortexWarning, match=r"vfcortex\[sas\]"):
+    with pytest.warns(VfcortexWarning, match=r"pip install .*sas"):
         write_datasets(tmp_path, dataset())
     assert [path.name for path in tmp_path.iterdir()] == ["adx.csv"]

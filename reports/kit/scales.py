@@ -60,7 +60,7 @@ def dates(*values: Any, label: str = "") -> Scale:
     span = high - low
     unit, days = ("Y", 365.25) if span > 1100 else ("M", 30.44) if span > 75 else ("D", 1)
     ends = np.array([math.ceil(low), math.floor(high)], "datetime64[D]").astype(f"M8[{unit}]")
-    marks = np.arange(ends[0], ends[1] + np.timedelta64(1, unit))
+    marks = np.arange(ends[0], ends[1] + np.array(1, f"m8[{unit}]"))
     marks = marks[marks.astype("M8[D]").astype(float) >= low][:: math.ceil(span / days / 6)]
     ticks = tuple((float(mark.astype("M8[D]").astype(float)), str(mark)) for mark in marks)
     return Scale(low, high, ticks, label, "date")

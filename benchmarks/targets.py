@@ -19,7 +19,7 @@ class Scoreboard:
         unit: str = "",
     ) -> None:
         """Print a figure. With neither limit it has no target."""
-        limits = [f"≥ {low:g}"] * (low > -math.inf) + [f"≤ {high:g}"] * (high < math.inf)
+        limits = [f"{sign} {x:g}" for sign, x in (("≥", low), ("≤", high)) if math.isfinite(x)]
         met = not limits or low <= value <= high
         self.missed += not met
         target = f"  (target {' and '.join(limits)}){'' if met else '  MISSED'}" if limits else ""

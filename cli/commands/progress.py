@@ -96,11 +96,10 @@ def progress(
 def _exams(
     paths: list[Path], sectors: "pd.DataFrame", people: "pd.DataFrame | None"
 ) -> dict[str, list["Exam"]]:
+    from vfcortex.io.participants import perimetry_ids
     from vfcortex.io.perimetry.matching import assign_exams
 
-    known = None
-    if people is not None and "perimetry_id" in people:
-        known = people.set_index("participant_id")["perimetry_id"].dropna().to_dict()
+    known = perimetry_ids(people)
     return assign_exams(paths, list(sectors["participant_id"].unique()), perimetry_ids=known)
 
 

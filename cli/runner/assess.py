@@ -21,9 +21,10 @@ from vfcortex.cli.runner.visits import (
     stored_visits,
 )
 from vfcortex.errors import InputError, warn
+from vfcortex.io.participants import perimetry_ids
 from vfcortex.io.perimetry.matching import assign_exams
 from vfcortex.measuring.settings import Settings
-from vfcortex.measuring.study import Study, find_visits
+from vfcortex.measuring.study import Study, find_visits, prefixed
 from vfcortex.normative.norms import MIN_CONTROLS
 
 
@@ -100,8 +101,7 @@ def _already_measured(
     study: Study, root: Path, participants: Sequence[str], sessions: Sequence[str]
 ) -> list[StoredVisit]:
     study.check()
-    people = {"sub-" + label.removeprefix("sub-") for label in participants}
-    days = {"ses-" + label.removeprefix("ses-") for label in sessions}
+    people, days = prefixed("sub-", participants), prefixed("ses-", sessions)
     chosen = [
         visit
         for visit in stored_visits(root)
@@ -117,9 +117,7 @@ def _already_measured(
 def _share_exams(
     paths: Sequence[StrPath], visits: Sequence[StoredVisit], people: pd.DataFrame | None
 ) -> dict[str, Perimetry]:
-    known = {}
-    if people is not None and "perimetry_id" in people:
-        known = people.set_index("participant_id")["perimetry_id"].dropna().to_dict()
+    known = perimetry_ids(people)
     names = list(dict.fromkeys(visit.participant for visit in visits))
     given = assign_exams([Path(path).absolute() for path in paths], names, perimetry_ids=known)
     return {name: Perimetry(given[name], known.get(name)) for name in names}

@@ -54,6 +54,13 @@ def read_participants(path: StrPath) -> pd.DataFrame:
     return _one_row_each(path, people, "participant_id")
 
 
+def perimetry_ids(people: pd.DataFrame | None) -> dict[str, str]:
+    """The ID that the perimeter knows each person by, where the participants table gives one."""
+    if people is None or "perimetry_id" not in people:
+        return {}
+    return dict(people.set_index("participant_id")["perimetry_id"].dropna())
+
+
 def read_visit_dates(subject_dir: StrPath) -> pd.DataFrame:
     """A BIDS subject's visits: ``session_id``, ``date`` (ISO), ``age`` (years) and ``site``.
 

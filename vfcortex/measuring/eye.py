@@ -41,13 +41,14 @@ def _run_row(loaded: LoadedScan, v1: Array, hrf: Hrf, high_pass: float | None) -
     }
 
 
-def _choose_hrf(cortex: Cortex, runs: Sequence[Run]) -> Hrf:
+def _choose_hrf(cortex: Cortex, runs: Sequence[Run], chosen: Array) -> Hrf:
     settings = cortex.visit.settings
     if str(settings.hrf) in NAMED:
         return NAMED[str(settings.hrf)]  # and spare the time that importing the fitters takes
 
     from vfcortex.fitting import choose_hrf
 
+    runs = [replace(run, bold=run.bold[chosen]) for run in runs]
     return choose_hrf(settings.hrf, runs, high_pass=settings.high_pass)
 
 
@@ -62,7 +63,7 @@ def measure_gratings(
     sectors = partition(positions, ~lost, eye, radius)
     v1 = ((positions["area"] == "V1") & (positions["eccentricity"] <= radius)).to_numpy()
     runs = [item.run for item in loaded]
-    hrf = _choose_hrf(cortex, [replace(run, bold=run.bold[v1 & ~lost]) for run in runs])
+    hrf = _choose_hrf(cortex, runs, v1 & ~lost)
     tasks = defaultdict(list)
     for item in loaded:
         tasks[item.scan.task].append(item.run)

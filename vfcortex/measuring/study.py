@@ -198,6 +198,10 @@ def _with_runs(visits: list[Visit]) -> list[Visit]:
     return kept
 
 
+def prefixed(prefix: str, labels: Sequence[str]) -> set[str]:
+    return {prefix + label.removeprefix(prefix) for label in labels}
+
+
 def find_visits(
     study: Study, participants: Sequence[str] = (), sessions: Sequence[str] = ()
 ) -> list[Visit]:
@@ -213,8 +217,7 @@ def find_visits(
     for pattern in study.settings.exclude:
         if not pattern or len(entities(pattern)) != len(pattern.split("_")):
             raise InputError("--exclude", f"{pattern!r} is not BIDS entities", "Write sub-03_run-2")
-    people = {"sub-" + label.removeprefix("sub-") for label in participants}
-    days = {"ses-" + label.removeprefix("ses-") for label in sessions}
+    people, days = prefixed("sub-", participants), prefixed("ses-", sessions)
     visits = []
     for participant, places in groupby(study.places(), lambda place: place[0]):
         own = tuple(session for _, session in places)

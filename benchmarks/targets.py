@@ -8,7 +8,7 @@ from typing import NoReturn
 
 @dataclass
 class Scoreboard:
-    missed: int = 0
+    failed: int = 0
 
     def figure(
         self,
@@ -17,13 +17,21 @@ class Scoreboard:
         low: float = -math.inf,
         high: float = math.inf,
         unit: str = "",
+        known: float | None = None,
     ) -> None:
-        """Print a figure. With neither limit it has no target."""
+        """Print a figure. With neither limit it has no target.
+
+        ``known`` is the figure last published for a target that is missed. The miss is always
+        printed, and fails the run only if the figure has moved further from its target.
+        """
         limits = [f"{sign} {x:g}" for sign, x in (("≥", low), ("≤", high)) if math.isfinite(x)]
-        met = not limits or low <= value <= high
-        self.missed += not met
-        target = f"  (target {' and '.join(limits)}){'' if met else '  MISSED'}" if limits else ""
+        verdict = ""
+        if limits and not low <= value <= high:
+            no_worse = known is not None and min(low, known) <= value <= max(high, known)
+            verdict = "  MISSED (known)" if no_worse else "  MISSED (worse)"
+            self.failed += not no_worse
+        target = f"  (target {' and '.join(limits)}){verdict}" if limits else ""
         print(f"{name}: {value:.4g}{unit}{target}", flush=True)
 
     def finish(self) -> NoReturn:
-        sys.exit(1 if self.missed else 0)
+        sys.exit(1 if self.failed else 0)

@@ -15,7 +15,7 @@ from vfcortex.arrays import Array
 from vfcortex.field import grid
 from vfcortex.field.sectors import Square
 from vfcortex.io.perimetry.reading import read_perimetry
-from vfcortex.normative import concordance
+from vfcortex.normative.perimetry import concordance
 
 TARGET = 0.92
 PAIRS = 1000

@@ -21,11 +21,11 @@ from vfcortex.field import grid
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.io.perimetry.exam import at_blind_spot
 from vfcortex.io.perimetry.reading import read_perimetry
-from vfcortex.normative.build import build_norms
 from vfcortex.normative.change.progression import progress
 from vfcortex.normative.group.cells import arrange
 from vfcortex.normative.group.cohort import cohort_statistics
 from vfcortex.normative.group.effects import cohort_anova
+from vfcortex.normative.model.build import build_norms
 from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
 
 Tables = dict[str, pd.DataFrame]

@@ -22,11 +22,11 @@ from vfcortex.measuring.tuning import tuning_maps, tuning_replicates
 from vfcortex.measuring.visit import measure
 from vfcortex.models import ncsf, prf, psft
 from vfcortex.models.design import Run, conditions
-from vfcortex.models.hrf import SPM
+from vfcortex.models.glm.hrf import SPM
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
-from vfcortex.simulate.protocols.apertures import ring_and_wedge
-from vfcortex.simulate.protocols.sequences import sequence
 from vfcortex.simulate.study import simulate_study
+from vfcortex.stimulus.apertures import ring_and_wedge
+from vfcortex.stimulus.sequences import sequence
 
 # A name, the figure, and the lowest and highest that meet its target.
 Figure = tuple[str, float, float, float]

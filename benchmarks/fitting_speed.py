@@ -22,8 +22,8 @@ from threadpoolctl import threadpool_limits
 from vfcortex.arrays import Array
 from vfcortex.models import ncsf, prf, psft
 from vfcortex.models.design import Aperture, Run, conditions, convolution, nuisance_basis
-from vfcortex.models.hrf import SPM
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.models.glm.hrf import SPM
+from vfcortex.stimulus.sequences import sequence
 
 RANDOM = np.random.default_rng(0)
 N_DISTINCT = 500

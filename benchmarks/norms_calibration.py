@@ -16,9 +16,9 @@ import pandas as pd
 
 from vfcortex.errors import VfcortexWarning
 from vfcortex.measurement import Measurement
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.norms import Norms
-from vfcortex.normative.scoring import score_sectors
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.model.norms import Norms
+from vfcortex.normative.scoring.sectors import score_sectors
 from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
 
 SETS_OF_CONTROLS = {5: 200, 7: 200, 20: 80, 60: 40}

@@ -16,8 +16,8 @@ from vfcortex.errors import VfcortexWarning
 from vfcortex.field import grid
 from vfcortex.io.perimetry.reading import read_perimetry
 from vfcortex.measurement import Measurement
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.scoring import score_sectors
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.scoring.sectors import score_sectors
 
 DATA = Path(__file__).parents[2] / "shared" / "data" / "perimetry"
 DRAWS = 60

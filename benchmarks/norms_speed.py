@@ -18,9 +18,9 @@ from typing import TypeVar
 from vfcortex.errors import VfcortexWarning
 from vfcortex.field import schema, sectors
 from vfcortex.measurement import Measurement
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.norms import read_norms, write_norms
-from vfcortex.normative.scoring import score
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.model.norms import read_norms, write_norms
+from vfcortex.normative.scoring.sectors import score
 from vfcortex.simulate.cohort import simulate_cohort
 
 T = TypeVar("T")

@@ -17,9 +17,9 @@ from targets import Scoreboard
 from vfcortex.arrays import Array
 from vfcortex.models import ncsf
 from vfcortex.models.design import Run, event_regressors
-from vfcortex.models.hrf import SPM
-from vfcortex.models.slope import fit_slope, slope_column
-from vfcortex.simulate.protocols.sequences import Sequence, blocks, sequence
+from vfcortex.models.glm.hrf import SPM
+from vfcortex.models.glm.slope import fit_slope, slope_column
+from vfcortex.stimulus.sequences import Sequence, blocks, sequence
 
 # The lag-one correlation is that of real V1 voxels at TR 1 s. The SD gives an r² near 0.2.
 NOISE_SD, NOISE_RHO = 0.8, 0.45

@@ -19,8 +19,8 @@ from vfcortex.io.gaze.recording import read_gaze
 from vfcortex.io.perimetry.checks import check_exam
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.reading import read_perimetry
-from vfcortex.io.sector_table import read_sectors
-from vfcortex.io.tsv import to_text
+from vfcortex.io.stored.sector_table import read_sectors
+from vfcortex.io.tables.writing import to_text
 
 REAL = Path(__file__).parents[2] / "shared/data/perimetry"
 SAMPLES = 1_000_000

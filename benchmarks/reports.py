@@ -13,8 +13,8 @@ from targets import Scoreboard
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.visit import measure
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.scoring import score
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.scoring.sectors import score
 from vfcortex.reports.visit.document import render
 from vfcortex.simulate.cohort import simulate_cohort
 from vfcortex.simulate.people import Conditions, Defect, Person, Session

@@ -17,11 +17,11 @@ from vfcortex.field.sectors import RINGS
 from vfcortex.measuring.shape import shape_table
 from vfcortex.models.crf import fit_crf
 from vfcortex.models.design import Run, event_regressors
-from vfcortex.models.hrf import SPM, Hrf, two_gamma
+from vfcortex.models.glm.hrf import SPM, Hrf, two_gamma
+from vfcortex.models.glm.slope import slope_design
 from vfcortex.models.motion import published
 from vfcortex.models.motion.areas import fit_areas
-from vfcortex.models.slope import slope_design
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.stimulus.sequences import sequence
 
 # The mean of a real V1 ring leaves residuals of a fifth of its slope, correlated so at 1 s.
 RING_SD, RING_AR = 0.2, (0.75,)

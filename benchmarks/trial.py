@@ -19,8 +19,8 @@ from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.errors import VfcortexWarning
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.norms import write_norms
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.model.norms import write_norms
 from vfcortex.normative.trial.analyses import Result, analyse, fixed_sequence
 from vfcortex.normative.trial.conduct import analyse_trial
 from vfcortex.normative.trial.linear import NotEstimable, ancova

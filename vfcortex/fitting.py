@@ -12,14 +12,15 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
-from vfcortex.io.bids import hemisphere_of
+from vfcortex.io.bids.runs import hemisphere_of
 from vfcortex.io.hrf import read_hrf
 from vfcortex.io.loose_runs import Arrays, Tables, file_names, load_runs
 from vfcortex.mapping import fsaverage
-from vfcortex.models import crf, ncsf, prf, psft, slope
+from vfcortex.models import crf, ncsf, prf, psft
 from vfcortex.models.design import HIGH_PASS, Run, percent_change
-from vfcortex.models.hrf import NAMED, Hrf
-from vfcortex.models.hrf_fit import fit_hrf
+from vfcortex.models.glm import slope
+from vfcortex.models.glm.hrf import NAMED, Hrf
+from vfcortex.models.glm.hrf_fit import fit_hrf
 from vfcortex.models.motion import fit as motion
 from vfcortex.models.motion.areas import fit_areas
 

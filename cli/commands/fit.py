@@ -118,9 +118,9 @@ def fit(
 
     from vfcortex import fitting
     from vfcortex.errors import listed, warn
-    from vfcortex.io.outputs import check_not_input
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
+    from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
 
     named = [*bold, *(events or []), *(aperture or []), *(confounds or []), conditions, hrf]
     inputs = [Path(path) for path in named if path and Path(path).is_file()]

@@ -38,9 +38,9 @@ def gaze(
     from vfcortex.errors import warn
     from vfcortex.io.gaze.bids import recording_files
     from vfcortex.io.gaze.recording import BLINK_MARGIN, read_gaze
-    from vfcortex.io.outputs import check_not_input
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
+    from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
     from vfcortex.quality.fixation import UNITS, fixation
 
     row = fixation(read_gaze(file, eye=eye, pixels_per_degree=pixels_per_degree, screen=screen))

@@ -45,10 +45,10 @@ def build(
 
     If groups are known, only the group "control" is used. The file holds no names or dates.
     """
-    from vfcortex.io.sector_table import read_sectors, sector_files
-    from vfcortex.normative.build import build_norms
-    from vfcortex.normative.check import leave_one_out, ranked
-    from vfcortex.normative.norms import write_norms
+    from vfcortex.io.stored.sector_table import read_sectors, sector_files
+    from vfcortex.normative.model.build import build_norms
+    from vfcortex.normative.model.check import leave_one_out, ranked
+    from vfcortex.normative.model.norms import write_norms
 
     files = sector_files(tables)
     _refuse_overwriting([output], [*files, *filter(None, [participants])])
@@ -75,11 +75,11 @@ def score(
     A control is recognised by the values that went into the norms, and scored against the others.
     A control's new visit is recognised only if one of those visits is scored along with it.
     """
-    from vfcortex.io.sector_table import read_sectors, sector_files
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
-    from vfcortex.normative.norms import read_norms
-    from vfcortex.normative.scoring import UNITS, score_sectors
+    from vfcortex.io.stored.sector_table import read_sectors, sector_files
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
+    from vfcortex.normative.model.norms import read_norms
+    from vfcortex.normative.scoring.sectors import UNITS, score_sectors
 
     files = sector_files(tables)
     inputs = [*files, norms, *filter(None, [participants])]
@@ -121,11 +121,11 @@ def check(
     paper: Annotated[Paper, typer.Option(case_sensitive=False, help="The page size.")] = Paper.A4,
 ) -> None:
     """Report false-alarm rates, outlying controls, the normal field and the detectable loss."""
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
-    from vfcortex.normative.check import check_norms
-    from vfcortex.normative.norms import read_norms
-    from vfcortex.reports.norms_check import render
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
+    from vfcortex.normative.model.check import check_norms
+    from vfcortex.normative.model.norms import read_norms
+    from vfcortex.reports.study.norms_check import render
 
     norms = read_norms(file)
     output = output or file.with_name(f"{file.stem}_check")

@@ -51,11 +51,11 @@ def observer(
     energy observer, and eye movements. The result is a model's prediction, not a measurement.
     """
     from vfcortex.errors import InputError
-    from vfcortex.io.outputs import check_not_input
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
+    from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
     from vfcortex.observer import csf, smear
-    from vfcortex.reports.observer import render_observer
+    from vfcortex.reports.study.observer import render_observer
 
     table_path = output.with_suffix(".tsv") if output.suffix.lower() == ".pdf" else output
     check_not_input(table_path, [])

@@ -52,12 +52,12 @@ def perimetry(
     ] = None,
 ) -> None:
     """Read perimetry exams into one table, as the patient sees the field."""
-    from vfcortex.io.outputs import check_not_input
     from vfcortex.io.perimetry.exam import UNITS, exam_table
     from vfcortex.io.perimetry.reading import read_perimetry
     from vfcortex.io.perimetry.tabular import write_template
-    from vfcortex.io.sidecar import describe
-    from vfcortex.io.tsv import write_table
+    from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.sidecar import describe
+    from vfcortex.io.tables.writing import write_table
 
     if template is not None and file is None:
         write_template(output, template.value, eye=eye)

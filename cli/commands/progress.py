@@ -59,12 +59,12 @@ def progress(
     if baseline and baseline_visits:
         raise typer.BadParameter("give --baseline or --baseline-visits, not both")
 
-    from vfcortex.io.participants import read_participants
+    from vfcortex.io.bids.participants import read_participants
     from vfcortex.io.perimetry.reading import perimetry_files
-    from vfcortex.io.sector_table import read_sectors, sector_files
+    from vfcortex.io.stored.sector_table import read_sectors, sector_files
     from vfcortex.normative.change import progression
-    from vfcortex.normative.norms import read_norms
-    from vfcortex.reports.progression import latest_findings, write_progress
+    from vfcortex.normative.model.norms import read_norms
+    from vfcortex.reports.progress.document import latest_findings, write_progress
 
     files, reference = sector_files(tables), read_norms(norms)
     people = None if participants is None else read_participants(participants)
@@ -96,7 +96,7 @@ def progress(
 def _exams(
     paths: list[Path], sectors: "pd.DataFrame", people: "pd.DataFrame | None"
 ) -> dict[str, list["Exam"]]:
-    from vfcortex.io.participants import perimetry_ids
+    from vfcortex.io.bids.participants import perimetry_ids
     from vfcortex.io.perimetry.matching import assign_exams
 
     known = perimetry_ids(people)
@@ -104,7 +104,7 @@ def _exams(
 
 
 def _print_findings(latest: "pd.DataFrame") -> None:
-    from vfcortex.reports.measures import measure_name
+    from vfcortex.reports.kit.measures import measure_name
 
     if latest.empty:
         print("No later visit could be compared with its baseline: see flags.tsv.")

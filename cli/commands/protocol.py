@@ -78,7 +78,7 @@ def protocol(
     Each distinct frame is one PNG, and a run's schedule says when to show it. Frames are right only
     on the screen that they were drawn for: give yours before scanning.
     """
-    from vfcortex.simulate.protocols.export import default_screen, write_protocol
+    from vfcortex.stimulus.export import default_screen, write_protocol
 
     given: dict[str, Any] = {"width": screen_width, "distance": distance} | _pixels(resolution)
     given = {key: value for key, value in given.items() if value is not None}

@@ -33,11 +33,11 @@ def sectors(
     from vfcortex.errors import InputError, listed
     from vfcortex.field.coordinates import EYES
     from vfcortex.field.schema import UNITS
-    from vfcortex.io.inheritance import entities
-    from vfcortex.io.outputs import check_not_input
-    from vfcortex.io.sidecar import describe, read_json, sidecar_of
-    from vfcortex.io.tsv import write_table
-    from vfcortex.io.vertex_tables import read_fits
+    from vfcortex.io.bids.inheritance import entities
+    from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.sidecar import describe, read_json, sidecar_of
+    from vfcortex.io.stored.vertex_tables import read_fits
+    from vfcortex.io.tables.writing import write_table
     from vfcortex.measuring.from_fits import sectors_from_fits
 
     inputs = [*fits, positions]

@@ -99,7 +99,7 @@ def trial(
     Writes a PDF report, result tables, and ADaM data sets. Each carries the plan's SHA-256.
     """
     from vfcortex.cli.runner.trial import REPORT, run_trial
-    from vfcortex.reports.trial_words import summary_lines
+    from vfcortex.reports.trial.wording import summary_lines
 
     done = run_trial(
         plan, tables, output, participants=participants, norms=norms, blinded=blinded, paper=paper

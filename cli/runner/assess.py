@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from vfcortex.arrays import StrPath
+from vfcortex.cli.runner.cache import OutputCache
 from vfcortex.cli.runner.derivative import start_derivative
 from vfcortex.cli.runner.group import NORMS, BuildNorms, Cohort, Progress
 from vfcortex.cli.runner.pool import Job, Outcome, Runner, workers
-from vfcortex.cli.runner.shelf import Shelf
 from vfcortex.cli.runner.visits import (
     Measure,
     Perimetry,
@@ -21,11 +21,11 @@ from vfcortex.cli.runner.visits import (
     stored_visits,
 )
 from vfcortex.errors import InputError, warn
-from vfcortex.io.participants import perimetry_ids
+from vfcortex.io.bids.participants import perimetry_ids
 from vfcortex.io.perimetry.matching import assign_exams
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.study import Study, find_visits, prefixed
-from vfcortex.normative.norms import MIN_CONTROLS
+from vfcortex.normative.model.norms import MIN_CONTROLS
 
 
 def assess(
@@ -93,7 +93,7 @@ def assess(
         # A run over the whole study knows which visits it has. Any other goes by what is stored.
         whole = level is None and not (participants or sessions)
         cohort = chosen if whole else [v for v in stored_visits(root) if not v.failure.exists()]
-        with Shelf(root, root, "group-level").locked():
+        with OutputCache(root, root, "group-level").locked():
             return failed + _group(run, chosen, cohort, how, people, exams, level == "group")
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.cli.runner.pool import Outcome, workers
-from vfcortex.io.atomic import write_text
-from vfcortex.io.tsv import to_text
+from vfcortex.io.stored.atomic import write_text
+from vfcortex.io.tables.writing import to_text
 from vfcortex.simulate.companions import write_gaze, write_perimetry
 from vfcortex.simulate.people import Conditions, Person
 from vfcortex.simulate.study import start_study, write_person

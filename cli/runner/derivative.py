@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from vfcortex.cli.runner.shelf import Shelf
+from vfcortex.cli.runner.cache import OutputCache
 from vfcortex.errors import InputError
-from vfcortex.io.atomic import write_text
-from vfcortex.io.sidecar import read_json, write_json
+from vfcortex.io.stored.atomic import write_text
+from vfcortex.io.stored.sidecar import read_json, write_json
 from vfcortex.measuring.study import Study
 from vfcortex.version import __version__
 
@@ -51,11 +51,11 @@ def start_derivative(root: Path, study: Study) -> None:
         "GeneratedBy": [{"Name": "vfcortex", "Version": __version__}],
         "Simulated": simulated,
     }
-    shelf, key = Shelf(root, root, "dataset"), {"described": description}
-    with shelf.locked():
-        if shelf.record()["steps"] == key and (root / _DESCRIPTION).is_file():
+    cache, key = OutputCache(root, root, "dataset"), {"described": description}
+    with cache.locked():
+        if cache.record()["steps"] == key and (root / _DESCRIPTION).is_file():
             return
-        with shelf.staging(key, keep=("README", ".bidsignore")) as stage:
+        with cache.staging(key, keep=("README", ".bidsignore")) as stage:
             write_json(stage / _DESCRIPTION, description)
             for name, text in (("README", _README), (".bidsignore", _IGNORED)):
                 if not (root / name).exists():

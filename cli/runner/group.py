@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 
+from vfcortex.cli.runner.cache import OutputCache, key_of
 from vfcortex.cli.runner.pool import Outcome
-from vfcortex.cli.runner.shelf import Shelf, key_of
 from vfcortex.cli.runner.visits import Perimetry, Reporting, StoredVisit, cached_norms, hashes
 from vfcortex.field.schema import VISIT
 from vfcortex.io.perimetry.matching import own_exams
-from vfcortex.io.sector_table import read_sectors
-from vfcortex.io.sidecar import describe
-from vfcortex.io.stored import read_stored_tables
-from vfcortex.io.tsv import write_table
+from vfcortex.io.stored.measurement import read_stored_tables
+from vfcortex.io.stored.sector_table import read_sectors
+from vfcortex.io.stored.sidecar import describe
+from vfcortex.io.tables.writing import write_table
 from vfcortex.measurement import Measurement
 
 NORMS = "norms.json"
@@ -28,18 +28,18 @@ class BuildNorms:
     name: str = "norms"
 
     def __call__(self) -> Outcome:
-        from vfcortex.normative.build import build_norms
-        from vfcortex.normative.norms import write_norms
+        from vfcortex.normative.model.build import build_norms
+        from vfcortex.normative.model.norms import write_norms
 
-        shelf = Shelf(self.root, self.root, self.name)
-        measured = [visit.shelf.record()["steps"].get("measured") for visit in self.controls]
+        cache = OutputCache(self.root, self.root, self.name)
+        measured = [visit.cache.record()["steps"].get("measured") for visit in self.controls]
         key = key_of(measured, self.people.to_dict())
-        with shelf.locked():
-            if shelf.steps().get("built") == key:
+        with cache.locked():
+            if cache.steps().get("built") == key:
                 return Outcome(self.name, "unchanged")
             sectors = read_sectors([v.sectors for v in self.controls], participants=self.people)
             norms = build_norms(sectors, source=f"the controls in {self.root}")
-            with shelf.staging({"built": key}) as stage:
+            with cache.staging({"built": key}) as stage:
                 write_norms(norms, stage / NORMS)
         return Outcome(self.name)
 
@@ -59,11 +59,11 @@ class Progress:
 
     def __call__(self) -> Outcome:
         from vfcortex.normative.change.progression import progress
-        from vfcortex.reports.progression import write_progress
+        from vfcortex.reports.progress.document import write_progress
 
         root, participant, norms = self.visits[0].root, self.visits[0].participant, self.how.norms
         assert norms is not None
-        shelf = Shelf(root, root / participant / "progress", self.name)
+        cache = OutputCache(root, root / participant / "progress", self.name)
         files = [visit.sectors for visit in self.visits]
         exams = own_exams(
             participant,
@@ -74,9 +74,9 @@ class Progress:
         inputs = hashes([*files, norms], root)
         inputs |= hashes([Path(exam.source) for exam in exams], self.how.bids_dir)
         key = key_of(inputs, None if self.person is None else self.person.to_dict(), self.how.paper)
-        report = shelf.folder / f"{self.name}.pdf"
-        with shelf.locked():
-            if shelf.steps().get("followed") == key:
+        report = cache.folder / f"{self.name}.pdf"
+        with cache.locked():
+            if cache.steps().get("followed") == key:
                 return Outcome(self.name, "unchanged", report=report)
             reference = cached_norms(norms)
             tables = progress(
@@ -85,7 +85,7 @@ class Progress:
                 participants=self.person,
                 perimetry={participant: exams} if exams else None,
             )
-            with shelf.staging({"followed": key}) as stage:
+            with cache.staging({"followed": key}) as stage:
                 write_progress(tables, stage, reference, inputs=inputs, paper=self.how.paper)
         return Outcome(self.name, report=report)
 
@@ -112,17 +112,17 @@ class Cohort:
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
     def __call__(self) -> Outcome:
-        from vfcortex.normative.agreement import pool_agreement
         from vfcortex.normative.group.cohort import cohort_statistics
-        from vfcortex.reports.cohort import write_cohort
+        from vfcortex.normative.perimetry.agreement import pool_agreement
+        from vfcortex.reports.study.cohort import write_cohort
 
         root = self.visits[0].root
-        shelf = Shelf(root, root / self.name, self.name)
-        reported = [visit.shelf.record()["steps"] for visit in (*self.visits, *self.controls)]
+        cache = OutputCache(root, root / self.name, self.name)
+        reported = [visit.cache.record()["steps"] for visit in (*self.visits, *self.controls)]
         key = key_of(reported, None if self.people is None else self.people.to_dict())
-        report = shelf.folder / "cohort.pdf"
-        with shelf.locked():
-            if shelf.steps().get("summarised") == key:
+        report = cache.folder / "cohort.pdf"
+        with cache.locked():
+            if cache.steps().get("summarised") == key:
                 return Outcome(self.name, "unchanged", report=report)
             files = [visit.sectors for visit in self.controls or self.visits[:1]]
             sectors = read_sectors(files, participants=self.people)
@@ -135,7 +135,7 @@ class Cohort:
             tables |= {name: table for name, table in more.items() if not table.empty}
             norms = cached_norms(self.how.norms).description if self.how.norms else None
             inputs = hashes([visit.sectors for visit in self.visits] + files, root)
-            with shelf.staging({"summarised": key}) as stage:
+            with cache.staging({"summarised": key}) as stage:
                 write_cohort(tables, stage, norms=norms, inputs=inputs, paper=self.how.paper)
                 if not (summary := self._joined("summary")).empty:
                     simulated = bool(sectors["simulated"].any())

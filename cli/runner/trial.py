@@ -5,16 +5,16 @@ from pathlib import Path
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
-from vfcortex.io.adam import write_datasets
-from vfcortex.io.sector_table import read_sectors, sector_files
-from vfcortex.io.sidecar import describe, sidecar_of
-from vfcortex.io.tsv import write_table
-from vfcortex.normative.norms import read_norms
+from vfcortex.io.stored.adam import write_datasets
+from vfcortex.io.stored.sector_table import read_sectors, sector_files
+from vfcortex.io.stored.sidecar import describe, sidecar_of
+from vfcortex.io.tables.writing import write_table
+from vfcortex.normative.model.norms import read_norms
 from vfcortex.normative.trial.conduct import Trial, analyse_trial
 from vfcortex.normative.trial.datasets import adam_datasets
 from vfcortex.normative.trial.plan_file import read_plan
 from vfcortex.normative.trial.roster import read_roster
-from vfcortex.reports.trial import render_trial
+from vfcortex.reports.trial.document import render_trial
 
 REPORT = "trial_report.pdf"
 _TABLES = ("participants", "scans", "values", "flow", "summary", "results", "tests", "responders")

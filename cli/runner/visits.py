@@ -6,20 +6,26 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vfcortex.cli.runner.cache import OutputCache, key_of
 from vfcortex.cli.runner.pool import Outcome
-from vfcortex.cli.runner.shelf import Shelf, key_of
 from vfcortex.errors import InputError
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.matching import find_exams
-from vfcortex.io.sidecar import read_json, sha256, sidecar_of
-from vfcortex.io.stored import SECTORS, read_measurement, store, table_beside, write_maps
+from vfcortex.io.stored.measurement import (
+    SECTORS,
+    read_measurement,
+    store,
+    table_beside,
+    write_maps,
+)
+from vfcortex.io.stored.sidecar import read_json, sha256, sidecar_of
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.inspection import input_files
 from vfcortex.measuring.study import Visit
 from vfcortex.measuring.visit import measure_visit
 
 if TYPE_CHECKING:
-    from vfcortex.normative.norms import Norms
+    from vfcortex.normative.model.norms import Norms
 
 _MAPS = "maps"
 
@@ -37,25 +43,27 @@ class StoredVisit:
         return "_".join(filter(None, (self.participant, self.session)))
 
     @property
-    def shelf(self) -> Shelf:
-        return Shelf(self.root, self.root / self.participant / (self.session or ""), self.name)
+    def cache(self) -> OutputCache:
+        return OutputCache(
+            self.root, self.root / self.participant / (self.session or ""), self.name
+        )
 
     @property
     def sectors(self) -> Path:
-        return self.shelf.folder / f"{self.name}{SECTORS}"
+        return self.cache.folder / f"{self.name}{SECTORS}"
 
     @property
     def report(self) -> Path:
-        return self.shelf.folder / f"{self.name}_report.pdf"
+        return self.cache.folder / f"{self.name}_report.pdf"
 
     @property
     def failure(self) -> Path:
         """While this exists, any other outputs are from earlier inputs, and are not used."""
-        return self.shelf.folder / f"{self.name}_failed.txt"
+        return self.cache.folder / f"{self.name}_failed.txt"
 
     def has_field(self) -> bool:
         """False if the visit had only motion runs."""
-        return "quality" in self.shelf.record()["steps"].get("measured", {}).get(
+        return "quality" in self.cache.record()["steps"].get("measured", {}).get(
             "tables", ["quality"]
         )
 
@@ -95,7 +103,7 @@ class Measure:
 
     def __call__(self) -> Outcome:
         stored = StoredVisit(self.root, self.visit.participant, self.visit.session)
-        with stored.shelf.locked():
+        with stored.cache.locked():
             try:
                 # A fresh copy finds the files, and forgets them afterwards.
                 status = self._measure(replace(self.visit), stored)
@@ -114,7 +122,7 @@ class Measure:
             raise
         settings = replace(visit.settings, exclude=visit.excluded).record()
         key = key_of(inputs, settings, visit.facts(), visit.study.simulated())
-        if stored.shelf.steps().get("measured", {}).get("key") == key:
+        if stored.cache.steps().get("measured", {}).get("key") == key:
             return "unchanged"
         measurement = measure_visit(visit)
         made = {
@@ -123,7 +131,7 @@ class Measure:
             "tables": list(measurement.tables),
             "info": list(measurement.info),
         }
-        with stored.shelf.staging({"measured": made}) as stage:
+        with stored.cache.staging({"measured": made}) as stage:
             path = stage / stored.sectors.name
             store(measurement, path, measurement.tables, settings=settings, inputs=inputs)
             write_maps(measurement, stage / _MAPS, self.name)
@@ -133,7 +141,7 @@ class Measure:
 @lru_cache(maxsize=1)
 def _norms(path: Path, digest: str) -> "Norms":
     """Read norms once for all of a worker's visits, and again if the file has changed."""
-    from vfcortex.normative.norms import read_norms
+    from vfcortex.normative.model.norms import read_norms
 
     return read_norms(path)
 
@@ -182,8 +190,8 @@ class Report:
 
     def __call__(self) -> Outcome:
         stored, how = self.stored, self.how
-        with stored.shelf.locked():
-            steps = stored.shelf.steps()
+        with stored.cache.locked():
+            steps = stored.cache.steps()
             if "measured" not in steps:
                 raise InputError(
                     stored.sectors,
@@ -201,7 +209,7 @@ class Report:
             measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
             old = steps["measured"]["tables"]
             keep = (f"{_MAPS}/", *(f"{table_beside(stored.sectors, name).stem}." for name in old))
-            with stored.shelf.staging(steps | {"reported": key}, keep) as stage:
+            with stored.cache.staging(steps | {"reported": key}, keep) as stage:
                 store(
                     measurement,
                     stage / stored.sectors.name,
@@ -226,9 +234,9 @@ class Report:
         )
 
     def _scored(self, measurement: Measurement, exams: list[Exam]) -> Measurement:
-        from vfcortex.normative.agreement import compare_perimetry
-        from vfcortex.normative.scoring import score
-        from vfcortex.normative.tuning import tuning_tables
+        from vfcortex.normative.group.tuning import tuning_tables
+        from vfcortex.normative.perimetry.agreement import compare_perimetry
+        from vfcortex.normative.scoring.sectors import score
 
         if measurement.sectors.empty:
             return measurement
@@ -245,7 +253,7 @@ class Report:
 
         pdf = render(measurement, stage / self.stored.report.name, paper=self.how.paper)
         if self.how.dicom:
-            from vfcortex.reports.dicom import write_dicom
+            from vfcortex.reports.visit.dicom import write_dicom
 
             write_dicom(
                 pdf, measurement, pdf.with_suffix(".dcm"), reference=self.how.dicom_reference

@@ -6,7 +6,7 @@ from scipy import special
 from vfcortex.arrays import Array
 from vfcortex.normative.change.events import LEVEL
 from vfcortex.normative.change.limits import Limits
-from vfcortex.normative.scales import Scale
+from vfcortex.normative.model.scales import Scale
 
 # With fewer responding sectors than this, a change of gain cannot be told from a local change.
 FEWEST_FOR_GAIN = 4

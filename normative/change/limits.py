@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from vfcortex.arrays import Array
-from vfcortex.normative.scales import DB, LOWEST_DB, Scale, deviation
-from vfcortex.normative.variances import Retest
+from vfcortex.normative.model.scales import DB, LOWEST_DB, Scale, deviation
+from vfcortex.normative.model.variances import Retest
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,10 +17,10 @@ from vfcortex.normative.change.limits import Limits
 from vfcortex.normative.change.perimetry import exams_in_period
 from vfcortex.normative.change.series import Columns, Series, analyse
 from vfcortex.normative.change.tables import assemble
-from vfcortex.normative.compatibility import check_compatible
-from vfcortex.normative.measures import completed
-from vfcortex.normative.norms import Norms
-from vfcortex.normative.variances import retest
+from vfcortex.normative.model.measures import completed
+from vfcortex.normative.model.norms import Norms
+from vfcortex.normative.model.variances import retest
+from vfcortex.normative.scoring.compatibility import check_compatible
 from vfcortex.visit_order import order_visits
 
 _SERIES = [*MEASURE, "layout"]

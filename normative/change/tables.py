@@ -9,7 +9,7 @@ from vfcortex.errors import listed
 from vfcortex.field.schema import KEYS, MEASURE, PLACE, VISIT
 from vfcortex.normative.change import flags
 from vfcortex.normative.change.series import Columns
-from vfcortex.normative.scales import deviation
+from vfcortex.normative.model.scales import deviation
 
 _KEYS = {
     "events": [*VISIT, *MEASURE, "layout", "date"],

@@ -13,7 +13,7 @@ from vfcortex.field.sectors import RINGS
 from vfcortex.normative.group import effects, retest
 from vfcortex.normative.group.cells import Cells, arrange, complete, layouts_to_analyse
 from vfcortex.normative.group.linear import ANOVA_COLUMNS, CONTRAST_COLUMNS, Row
-from vfcortex.normative.measures import CONTROL_GROUPS
+from vfcortex.normative.model.measures import CONTROL_GROUPS
 from vfcortex.visit_order import order_visits
 
 FEWEST_PEOPLE = 3

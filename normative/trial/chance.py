@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.normative.norms import Norms
+from vfcortex.normative.model.norms import Norms
+from vfcortex.normative.model.variances import Retest, retest
 from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
 from vfcortex.normative.trial.plan import BASELINE, Endpoint, Plan, Responder
 from vfcortex.normative.trial.responders import responded
 from vfcortex.normative.trial.scans import Scan
-from vfcortex.normative.variances import Retest, retest
 
 _DRAWS = 4000
 

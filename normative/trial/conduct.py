@@ -9,8 +9,8 @@ import pandas as pd
 
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.feedback import track
-from vfcortex.normative.compatibility import check_compatible
-from vfcortex.normative.norms import Norms
+from vfcortex.normative.model.norms import Norms
+from vfcortex.normative.scoring.compatibility import check_compatible
 from vfcortex.normative.trial import accounting, responders
 from vfcortex.normative.trial.analyses import Result, analyse, fixed_sequence
 from vfcortex.normative.trial.chance import Chance, chance_rate

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vfcortex.io.adam import Dataset
+from vfcortex.io.stored.adam import Dataset
 from vfcortex.normative.trial.accounting import ANALYSED
 from vfcortex.normative.trial.conduct import Trial
 from vfcortex.normative.trial.plan import BASELINE

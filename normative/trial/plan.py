@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validat
 from vfcortex.arrays import Array
 from vfcortex.errors import listed
 from vfcortex.field import schema, sectors
-from vfcortex.io.table_cells import column_name, participant_id, session_id
+from vfcortex.io.tables.cells import column_name, participant_id, session_id
 
 PLAN_VERSION = 1
 BASELINE = "Baseline"

@@ -14,9 +14,9 @@ from pydantic import ValidationError
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
-from vfcortex.io.atomic import write_text
-from vfcortex.io.sidecar import check_version
-from vfcortex.io.text import decode, read_bytes
+from vfcortex.io.stored.atomic import write_text
+from vfcortex.io.stored.sidecar import check_version
+from vfcortex.io.tables.text import decode, read_bytes
 from vfcortex.normative.trial.plan import PLAN_VERSION, Plan
 
 MAX_PLAN_BYTES = 4 * 2**20

@@ -7,8 +7,8 @@ import pandas as pd
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io.participants import PARTICIPANT
-from vfcortex.io.tables import Column, read_table
+from vfcortex.io.bids.participants import PARTICIPANT
+from vfcortex.io.tables.reading import Column, read_table
 from vfcortex.normative.trial.plan import Plan
 
 POOLED = "All"

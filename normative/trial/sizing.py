@@ -10,14 +10,14 @@ from scipy import stats
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
-from vfcortex.normative.norms import Norms, read_norms
+from vfcortex.normative.model.norms import Norms, read_norms
+from vfcortex.normative.model.variances import EndpointVariances, endpoint_variances
 from vfcortex.normative.trial.chance import variation_basis
 from vfcortex.normative.trial.outcomes import sector_mean
 from vfcortex.normative.trial.plan import Endpoint, Plan
 from vfcortex.normative.trial.plan_file import read_plan
 from vfcortex.normative.trial.power import Assumptions, needed_per_arm, predicted_power
 from vfcortex.normative.trial.scans import endpoint_rows
-from vfcortex.normative.variances import EndpointVariances, endpoint_variances
 
 _CAUTION = 0.8  # the confidence of the upper limit for the variances
 

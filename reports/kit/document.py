@@ -9,7 +9,7 @@ from reportlab.pdfgen.canvas import Canvas
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
-from vfcortex.io.atomic import write_bytes
+from vfcortex.io.stored.atomic import write_bytes
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import INK, MUTED, RULE

@@ -1,6 +1,6 @@
 """A methods paragraph to paste into a paper. It says only what the visit's records support."""
 
-from vfcortex.io.confounds import MOTION
+from vfcortex.io.bids.confounds import MOTION
 from vfcortex.reports.kit import text
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.visit import wording

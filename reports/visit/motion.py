@@ -10,12 +10,12 @@ from vfcortex.reports.kit import scales
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.measures import with_interval
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style, legend
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number, probability
-from vfcortex.reports.measures import with_interval
 from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.facts import unreliable_eyes
 

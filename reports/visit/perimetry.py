@@ -6,19 +6,19 @@ import pandas as pd
 
 from vfcortex.field import grid
 from vfcortex.measurement import Measurement
-from vfcortex.normative.agreement import DEEPEST
+from vfcortex.normative.perimetry.agreement import DEEPEST
 from vfcortex.reports.kit import scales
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.field import FieldMap, grey_map, number_map
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.measures import with_interval
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLACK, BLUE, MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style
 from vfcortex.reports.kit.symbols import Mark, field_key, grey_key, marks_of
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.measures import with_interval
 from vfcortex.reports.visit.wording import EYE_NAMES, percent
 
 # By whether the cortex, and whether perimetry, shows a defect.

@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from vfcortex.reports.kit.measures import METRIC_NAMES
 from vfcortex.reports.kit.symbols import LEVELS
 from vfcortex.reports.kit.text import MISSING, number
-from vfcortex.reports.measures import METRIC_NAMES
 
 EYE_NAMES = {"OD": "Right eye (OD)", "OS": "Left eye (OS)", "OU": "Both eyes open (OU)"}
 VERDICTS = {

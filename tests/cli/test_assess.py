@@ -16,7 +16,7 @@ from studies import edit_table
 
 import vfcortex
 from vfcortex.cli.runner.pool import workers
-from vfcortex.io import atomic
+from vfcortex.io.stored import atomic
 from vfcortex.simulate.people import Conditions, Person, Session
 from vfcortex.simulate.study import simulate_study
 

@@ -8,11 +8,11 @@ from studies import FUNC, SUBJECT, edit_json, one_visit, values
 
 import vfcortex
 from vfcortex.field.grid import point_name
-from vfcortex.io.tsv import to_text
+from vfcortex.io.tables.writing import to_text
 from vfcortex.mapping.template import wang_areas
 from vfcortex.simulate.files import write_gifti
 from vfcortex.simulate.people import Defect
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.stimulus.sequences import sequence
 
 SIGNS = {
     "upper-right": (1, 1),

@@ -8,7 +8,7 @@ from planted_tuning import bars, blocks, event_run, ncsf_run, noisy, prf_run, ps
 
 from vfcortex.errors import InputError
 from vfcortex.fitting import fit
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.stimulus.sequences import sequence
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from norms_tables import lone_sector, patient
 from scipy import stats
 
 from vfcortex.field import schema
-from vfcortex.io.tsv import to_text
+from vfcortex.io.tables.writing import to_text
 from vfcortex.simulate.cohort import Loss, everywhere, region, simulate_cohort
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from drawn_pdf import Pdf
 
-from vfcortex.io.tsv import to_text
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.norms import write_norms
+from vfcortex.io.tables.writing import to_text
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.model.norms import write_norms
 from vfcortex.simulate.cohort import Loss, region, simulate_cohort
 
 DESIGN = {"layouts": ("field", "quadrant", "ring-quadrant", "24-2"), "eyes": ("OS",)}

@@ -8,8 +8,8 @@ from studies import values
 from vfcortex.errors import InputError
 from vfcortex.measuring.from_fits import sectors_from_fits
 from vfcortex.models.design import Run
-from vfcortex.models.slope import fit_slope
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.models.glm.slope import fit_slope
+from vfcortex.stimulus.sequences import sequence
 
 
 def test_real_bold_gives_the_published_ring_values(command, shared, tmp_path):

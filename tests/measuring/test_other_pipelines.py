@@ -16,7 +16,7 @@ from planted_maps import Brain
 from scipy.spatial import KDTree
 
 from vfcortex.errors import InputError, VfcortexWarning
-from vfcortex.io.bold import read_bold
+from vfcortex.io.images.bold import read_bold
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.visit import measure
 from vfcortex.simulate.files import C_RAS

@@ -17,7 +17,7 @@ from studies import (
 )
 
 from vfcortex.errors import InputError
-from vfcortex.io.tsv import to_text
+from vfcortex.io.tables.writing import to_text
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.visit import measure
 from vfcortex.simulate.companions import wandering_gaze

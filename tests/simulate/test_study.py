@@ -4,7 +4,7 @@ import pandas as pd
 from studies import FUNC, one_visit
 
 from vfcortex.field.sectors import RING_EDGES
-from vfcortex.io.bold import read_bold
+from vfcortex.io.images.bold import read_bold
 from vfcortex.mapping.atlas import map_hemisphere
 from vfcortex.simulate.anatomy import simulate_hemisphere
 from vfcortex.simulate.noise import head_motion, scanner_noise

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.errors import VfcortexWarning
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.scoring import score_sectors
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.scoring.sectors import score_sectors
 from vfcortex.simulate.cohort import Population, simulate_cohort
 
 # Someone whose field is exactly the normal one.

@@ -6,7 +6,7 @@ from scipy import signal, stats
 
 from vfcortex.field.sectors import RINGS
 from vfcortex.models.design import Run
-from vfcortex.simulate.protocols.sequences import sequence
+from vfcortex.stimulus.sequences import sequence
 
 STEP = 0.05
 LAGS = np.arange(0, 40, STEP) + STEP / 2

@@ -5,7 +5,7 @@ import pandas as pd
 from planted_responses import coloured
 
 from vfcortex.models.design import Aperture, Run, convolution, event_regressors
-from vfcortex.models.hrf import SPM
+from vfcortex.models.glm.hrf import SPM
 
 TR = 1.5
 

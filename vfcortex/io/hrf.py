@@ -8,8 +8,8 @@ import numpy as np
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, warn
-from vfcortex.io.text import decode, read_bytes
-from vfcortex.models.hrf import Hrf
+from vfcortex.io.tables.text import decode, read_bytes
+from vfcortex.models.glm.hrf import Hrf
 
 MAX_SAMPLES = 10_000
 _REMEDY = "Give one column of numbers: the HRF sampled once a TR, starting at lag 0"

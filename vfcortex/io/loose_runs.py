@@ -10,10 +10,10 @@ import pandas as pd
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io.aperture import as_aperture, read_aperture
-from vfcortex.io.bold import read_bold, read_header
-from vfcortex.io.confounds import read_confounds
-from vfcortex.io.events import check_timing, read_events
+from vfcortex.io.bids.confounds import read_confounds
+from vfcortex.io.bids.events import check_timing, read_events
+from vfcortex.io.images.aperture import as_aperture, read_aperture
+from vfcortex.io.images.bold import read_bold, read_header
 from vfcortex.models.design import Aperture, Run
 
 Arrays: TypeAlias = Array | StrPath | Sequence[Array | StrPath]

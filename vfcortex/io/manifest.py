@@ -7,10 +7,10 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
-from vfcortex.io.maps import hemisphere_in
-from vfcortex.io.table_cells import squash
-from vfcortex.io.table_numbers import CPD, FRACTION
-from vfcortex.io.tables import Column, load_table, scaled
+from vfcortex.io.images.maps import hemisphere_in
+from vfcortex.io.tables.cells import squash
+from vfcortex.io.tables.numbers import CPD, FRACTION
+from vfcortex.io.tables.reading import Column, load_table, scaled
 
 _COLUMNS = (
     Column("participant_id", "participant", ("participant", "subject", "sub"), filled=True),

@@ -11,8 +11,7 @@ from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
 from vfcortex.field.coordinates import to_cartesian, to_polar
 from vfcortex.field.schema import AREAS
-from vfcortex.io.sidecar import describe
-from vfcortex.io.surfaces import (
+from vfcortex.io.images.surfaces import (
     HEMISPHERES,
     Hemisphere,
     check_sides,
@@ -20,7 +19,8 @@ from vfcortex.io.surfaces import (
     surface_files,
     write_overlay,
 )
-from vfcortex.io.tsv import write_table
+from vfcortex.io.stored.sidecar import describe
+from vfcortex.io.tables.writing import write_table
 from vfcortex.mapping.calibration import calibrate, scale_for
 from vfcortex.mapping.template import flatten, resample_template
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, warn
-from vfcortex.io.maps import MapSet, find_maps
-from vfcortex.io.surfaces import HEMISPHERES
+from vfcortex.io.images.maps import MapSet, find_maps
+from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.mapping.conventions import OPTION, Convention, parse_convention
 from vfcortex.mapping.plausibility import Readings, confirm
 

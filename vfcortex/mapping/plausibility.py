@@ -10,8 +10,8 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.field.schema import AREAS
-from vfcortex.io.maps import MapSet, read_maps
-from vfcortex.io.surfaces import HEMISPHERES
+from vfcortex.io.images.maps import MapSet, read_maps
+from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.mapping.conventions import OPTION, Convention
 
 # Only V1 that plainly responds is judged, so blind cortex has no say.

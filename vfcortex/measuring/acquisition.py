@@ -11,12 +11,12 @@ import pandas as pd
 
 from vfcortex.errors import InputError, listed
 from vfcortex.field.coordinates import EYES
-from vfcortex.io.bids import SPACES, RunFiles
-from vfcortex.io.bold import read_header
-from vfcortex.io.inheritance import inherited_sidecar
-from vfcortex.io.surfaces import HEMISPHERES
-from vfcortex.io.table_cells import parse_eye
-from vfcortex.io.volume import header_tr
+from vfcortex.io.bids.inheritance import inherited_sidecar
+from vfcortex.io.bids.runs import SPACES, RunFiles
+from vfcortex.io.images.bold import read_header
+from vfcortex.io.images.surfaces import HEMISPHERES
+from vfcortex.io.images.volume import header_tr
+from vfcortex.io.tables.cells import parse_eye
 
 MAX_TR = 15.0
 MIN_VOLUMES = 20

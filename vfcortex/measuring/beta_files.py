@@ -7,9 +7,9 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
-from vfcortex.io import bold
-from vfcortex.io.matlab import read_srf
-from vfcortex.io.surfaces import HEMISPHERES
+from vfcortex.io.images import bold
+from vfcortex.io.images.matlab import read_srf
+from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.measuring.acquisition import Images
 from vfcortex.measuring.cortex import Cortex
 

@@ -8,12 +8,12 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, warn
 from vfcortex.field.summarise import Partition, partition
-from vfcortex.io.inheritance import entities
+from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.manifest import CONDITION
 from vfcortex.measuring.beta_files import BetaFiles
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.slopes import Results, protocol_words, response_rows
-from vfcortex.models.slope import slope_column
+from vfcortex.models.glm.slope import slope_column
 from vfcortex.quality.signal import dropout
 
 _LEVEL = ["spatial_frequency", "contrast"]

@@ -9,10 +9,10 @@ from nibabel.affines import apply_affine
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.io import bids
-from vfcortex.io.bold import read_bold, read_header
-from vfcortex.io.surfaces import HEMISPHERES, Hemisphere, read_hemisphere
-from vfcortex.io.volume import read_fsnative_to_t1w, sample_volume
+from vfcortex.io.bids import runs as bids
+from vfcortex.io.images.bold import read_bold, read_header
+from vfcortex.io.images.surfaces import HEMISPHERES, Hemisphere, read_hemisphere
+from vfcortex.io.images.volume import read_fsnative_to_t1w, sample_volume
 from vfcortex.mapping import fsaverage
 from vfcortex.mapping.atlas import Atlas
 from vfcortex.mapping.resample import nearest_vertices

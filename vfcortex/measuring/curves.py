@@ -11,7 +11,7 @@ from vfcortex.field.schema import UNITS
 from vfcortex.field.summarise import FREQUENCY_METRICS, Partition
 from vfcortex.measuring.slopes import Results
 from vfcortex.models.design import Run
-from vfcortex.models.hrf import Hrf
+from vfcortex.models.glm.hrf import Hrf
 
 _MIN_FREQUENCIES = 4
 # A few vertices respond by chance even in blind cortex. Below this share, a sector has no tuning.

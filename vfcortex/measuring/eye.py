@@ -18,7 +18,7 @@ from vfcortex.measuring.curves import measure_curves
 from vfcortex.measuring.scans import LoadedScan, Scan, load_scan
 from vfcortex.measuring.slopes import Results, measure_slopes
 from vfcortex.models.design import Run
-from vfcortex.models.hrf import NAMED, Hrf
+from vfcortex.models.glm.hrf import NAMED, Hrf
 from vfcortex.quality.response import split_half, timing_offset
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from vfcortex.io.bids import RunFiles
+from vfcortex.io.bids.runs import RunFiles
 from vfcortex.io.gaze.bids import find_recording
 from vfcortex.io.gaze.recording import read_gaze
 from vfcortex.measuring.scans import Scan

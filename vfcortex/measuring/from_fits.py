@@ -9,8 +9,8 @@ from vfcortex.field.coordinates import EYES, to_cartesian
 from vfcortex.field.schema import REQUIRED, UNITS
 from vfcortex.field.sectors import DEFAULT_RADIUS
 from vfcortex.field.summarise import Partition, partition
-from vfcortex.io.table_cells import participant_id, session_id
-from vfcortex.io.vertex_tables import SLOPE, read_fits, read_positions
+from vfcortex.io.stored.vertex_tables import SLOPE, read_fits, read_positions
+from vfcortex.io.tables.cells import participant_id, session_id
 from vfcortex.measuring.curves import tuning_rows
 
 _KEYS = ["hemi", "vertex"]

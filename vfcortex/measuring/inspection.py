@@ -5,10 +5,10 @@ from pathlib import Path
 
 from vfcortex.errors import InputError
 from vfcortex.field.coordinates import EYES
-from vfcortex.io import bids
+from vfcortex.io.bids import runs as bids
+from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.gaze.bids import recording_files
-from vfcortex.io.inheritance import entities
-from vfcortex.io.surfaces import HEMISPHERES, surface_files
+from vfcortex.io.images.surfaces import HEMISPHERES, surface_files
 from vfcortex.mapping.atlas import map_atlas
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.fixation import recording_of
@@ -84,7 +84,7 @@ def input_files(visit: Visit) -> list[Path]:
 
         others += [settings.betas, *beta_files(visit.betas)]
     if settings.maps is not None:
-        from vfcortex.io.maps import map_files
+        from vfcortex.io.images.maps import map_files
 
         others += map_files(settings.maps, person)
     return sorted({*files, *(Path(path) for path in others if path and Path(path).is_file())})

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.errors import InputError
-from vfcortex.io.surfaces import read_label
+from vfcortex.io.images.surfaces import read_label
 from vfcortex.mapping.atlas import Atlas
 from vfcortex.mapping.imported import ImportedMaps, import_maps
 from vfcortex.mapping.prf import MAX_SIZE, hybrid_positions, mapping_agreement, prf_positions

@@ -10,17 +10,17 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.io.aperture import read_aperture
-from vfcortex.io.bids import RunFiles
-from vfcortex.io.confounds import Confounds, load_confounds
-from vfcortex.io.events import check_timing, read_events
-from vfcortex.io.inheritance import inherited_sidecar
+from vfcortex.io.bids.confounds import Confounds, load_confounds
+from vfcortex.io.bids.events import check_timing, read_events
+from vfcortex.io.bids.inheritance import inherited_sidecar
+from vfcortex.io.bids.runs import RunFiles
+from vfcortex.io.images.aperture import read_aperture
 from vfcortex.measuring import acquisition
 from vfcortex.measuring.acquisition import Images
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.study import Visit
 from vfcortex.models.design import Aperture, Run, conditions, is_raw, percent_change
-from vfcortex.models.hrf import SPM
+from vfcortex.models.glm.hrf import SPM
 from vfcortex.quality.signal import dropout, temporal_snr
 
 T = TypeVar("T")

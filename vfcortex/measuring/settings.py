@@ -9,9 +9,9 @@ from typing import Any
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
-from vfcortex.io.bids import SPACES
+from vfcortex.io.bids.runs import SPACES
 from vfcortex.models.design import HIGH_PASS
-from vfcortex.models.hrf import NAMED
+from vfcortex.models.glm.hrf import NAMED
 
 MAPPINGS = ("atlas", "prf", "hybrid")
 

@@ -9,8 +9,8 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.field.summarise import Partition
 from vfcortex.models.design import Run
-from vfcortex.models.hrf import Hrf
-from vfcortex.models.slope import SlopeDesign, slope_column, slope_design
+from vfcortex.models.glm.hrf import Hrf
+from vfcortex.models.glm.slope import SlopeDesign, slope_column, slope_design
 
 RESPONSE_LAYOUTS = ("field", "ring", "quadrant")
 # Shorter than this, in seconds, a stimulus does not bring the response to its plateau.

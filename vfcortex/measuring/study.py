@@ -10,12 +10,12 @@ from typing import Any
 import pandas as pd
 
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io import bids
-from vfcortex.io.bids import RunFiles
-from vfcortex.io.events import is_stimulus_table
-from vfcortex.io.inheritance import entities
-from vfcortex.io.participants import read_participants, read_visit_dates
-from vfcortex.io.sidecar import read_json
+from vfcortex.io.bids import runs as bids
+from vfcortex.io.bids.events import is_stimulus_table
+from vfcortex.io.bids.inheritance import entities
+from vfcortex.io.bids.participants import read_participants, read_visit_dates
+from vfcortex.io.bids.runs import RunFiles
+from vfcortex.io.stored.sidecar import read_json
 from vfcortex.measuring.settings import Settings
 from vfcortex.visit_order import order_visits
 

@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import fft
 
 from vfcortex.arrays import Array
-from vfcortex.models import ncsf, noise, psft
+from vfcortex.models import ncsf, psft
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.engine import Fitter, in_blocks, set_up
-from vfcortex.models.hrf import SPM, Hrf
-from vfcortex.models.series import Series, join
+from vfcortex.models.fitting.engine import Fitter, in_blocks, set_up
+from vfcortex.models.glm import noise
+from vfcortex.models.glm.hrf import SPM, Hrf
+from vfcortex.models.glm.series import Series, join
 
 N_REPLICATES = 10
 # AUC ignores amplitude. Without a floor, cortex in a scotoma that catches a little of the seeing

@@ -11,9 +11,9 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.feedback import track
 from vfcortex.models import shapes
-from vfcortex.models.amplitudes import Amplitudes, estimate, shared_conditions
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.hrf import SPM, Hrf
+from vfcortex.models.glm.amplitudes import Amplitudes, estimate, shared_conditions
+from vfcortex.models.glm.hrf import SPM, Hrf
 from vfcortex.models.shapes import MIN_CONTRASTS, SHAPES
 
 UNITS = {

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.models.hrf import Hrf
+from vfcortex.models.glm.hrf import Hrf
 
 HIGH_PASS = 128.0
 

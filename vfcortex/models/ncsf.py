@@ -15,11 +15,11 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.models import gratings
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.engine import fit_model
-from vfcortex.models.hrf import SPM, Hrf
-from vfcortex.models.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.fitting import gratings
+from vfcortex.models.fitting.engine import fit_model
+from vfcortex.models.fitting.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.glm.hrf import SPM, Hrf
 
 WIDTH_LEFT = 0.68
 AUC_FREQUENCIES = np.array([0.5, 1, 3, 6, 12, 18])

@@ -14,11 +14,11 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.models.corners import FULL, Corners, find_corners
 from vfcortex.models.design import HIGH_PASS, Aperture, Run, convolution
-from vfcortex.models.engine import fit_model
-from vfcortex.models.hrf import SPM, Hrf
-from vfcortex.models.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.fitting.corners import FULL, Corners, find_corners
+from vfcortex.models.fitting.engine import fit_model
+from vfcortex.models.fitting.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.glm.hrf import SPM, Hrf
 
 # Centres may lie this many stimulus radii from fixation, along x and along y.
 REACH = 1.5

@@ -14,11 +14,11 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, warn
-from vfcortex.models import gratings
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.engine import fit_model
-from vfcortex.models.hrf import SPM, Hrf
-from vfcortex.models.model import Model, lattice, logarithmic
+from vfcortex.models.fitting import gratings
+from vfcortex.models.fitting.engine import fit_model
+from vfcortex.models.fitting.model import Model, lattice, logarithmic
+from vfcortex.models.glm.hrf import SPM, Hrf
 
 # Real low-pass vertices lie on a long ridge of low μ and wide σ. Any firmer prior lifts their
 # peaks, and so flattens the fall of peak with eccentricity.

@@ -6,8 +6,8 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.models.design import Run, event_regressors, nuisance_basis
-from vfcortex.models.glm import linear_model
-from vfcortex.models.hrf import Hrf
+from vfcortex.models.glm.hrf import Hrf
+from vfcortex.models.glm.least_squares import linear_model
 
 _SHIFTS = np.arange(-30.0, 31.0)
 # No plausible HRF is this many seconds early or late.

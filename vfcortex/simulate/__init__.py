@@ -1,1 +1,1 @@
-"""Protocols, and studies with known truth."""
+"""Studies with known truth."""

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull, KDTree
 
 from vfcortex.arrays import Array
 from vfcortex.field.coordinates import to_cartesian
-from vfcortex.io.surfaces import Hemisphere
+from vfcortex.io.images.surfaces import Hemisphere
 from vfcortex.mapping import fsaverage
 from vfcortex.mapping.atlas import map_hemisphere
 from vfcortex.mapping.calibration import OFFSET

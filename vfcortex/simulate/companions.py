@@ -8,8 +8,8 @@ import pandas as pd
 from scipy import signal
 
 from vfcortex.field import grid
-from vfcortex.io.atomic import write_text
-from vfcortex.io.tsv import to_text
+from vfcortex.io.stored.atomic import write_text
+from vfcortex.io.tables.writing import to_text
 from vfcortex.simulate.people import Person
 from vfcortex.simulate.study import FIRST_DAY
 

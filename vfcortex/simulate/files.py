@@ -8,7 +8,7 @@ import nibabel as nib
 import numpy as np
 
 from vfcortex.arrays import Array
-from vfcortex.io.atomic import replacing, write_bytes
+from vfcortex.io.stored.atomic import replacing, write_bytes
 from vfcortex.simulate.anatomy import SimulatedHemisphere
 
 # The centre of the anatomical scan. Real ones are never at the origin.

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import signal
 
 from vfcortex.arrays import Array
-from vfcortex.io.confounds import MOTION
+from vfcortex.io.bids.confounds import MOTION
 from vfcortex.quality.motion import framewise_displacement
 from vfcortex.simulate.anatomy import smooth_fields
 

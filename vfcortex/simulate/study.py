@@ -13,19 +13,19 @@ import pandas as pd
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed
 from vfcortex.feedback import track
-from vfcortex.io.atomic import write_bytes, write_text
-from vfcortex.io.sidecar import describe, read_json, write_json
-from vfcortex.io.surfaces import HEMISPHERES
-from vfcortex.io.tsv import to_text, write_table
+from vfcortex.io.images.surfaces import HEMISPHERES
+from vfcortex.io.stored.atomic import write_bytes, write_text
+from vfcortex.io.stored.sidecar import describe, read_json, write_json
+from vfcortex.io.tables.writing import to_text, write_table
 from vfcortex.models.design import Aperture
-from vfcortex.models.slope import slope_column
+from vfcortex.models.glm.slope import slope_column
 from vfcortex.simulate.anatomy import SimulatedHemisphere, simulate_hemisphere, smooth_field
 from vfcortex.simulate.files import write_gifti, write_surfaces
 from vfcortex.simulate.noise import head_motion, scanner_noise
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
-from vfcortex.simulate.protocols.apertures import ring_and_wedge
-from vfcortex.simulate.protocols.sequences import sequence
 from vfcortex.simulate.responses import VISIT_SD, Tissue, draw_tissue, haemodynamics, local_change
+from vfcortex.stimulus.apertures import ring_and_wedge
+from vfcortex.stimulus.sequences import sequence
 from vfcortex.version import __version__
 
 PROTOCOLS = ("gratings", "ncsf", "psft", "clinical", "prf")

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from vfcortex.errors import InputError, VfcortexWarning
-from vfcortex.normative.build import build_norms
 from vfcortex.normative.change.progression import progress
+from vfcortex.normative.model.build import build_norms
 from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
 
 CONTROLS = Population(visit_sd=0.08, visit_sector_sd=0.08)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from small_trial import make_study, one_endpoint, row
 
-from vfcortex.io.adam import write_datasets
+from vfcortex.io.stored.adam import write_datasets
 from vfcortex.normative.trial.datasets import adam_datasets
 
 SCRIPT = r"""

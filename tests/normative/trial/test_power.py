@@ -7,8 +7,8 @@ from small_trial import RINGS, make_study, one_endpoint
 from statsmodels.stats.power import TTestPower
 
 from vfcortex.errors import InputError
-from vfcortex.normative.build import build_norms
-from vfcortex.normative.norms import write_norms
+from vfcortex.normative.model.build import build_norms
+from vfcortex.normative.model.norms import write_norms
 from vfcortex.normative.trial.linear import ancova
 from vfcortex.normative.trial.plan_file import write_plan
 from vfcortex.normative.trial.power import Assumptions, needed_per_arm, predicted_power

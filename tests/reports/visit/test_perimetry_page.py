@@ -4,7 +4,7 @@ from perimetry_cases import left_half, visit, write_opv, write_plain, write_wide
 
 from vfcortex.io.perimetry.reading import read_perimetry
 from vfcortex.measurement import Measurement
-from vfcortex.normative.agreement import compare_perimetry
+from vfcortex.normative.perimetry.agreement import compare_perimetry
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.visit import perimetry
 

@@ -10,11 +10,11 @@ import pandas as pd
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
+from vfcortex.io.bids.inheritance import entities, inherited_sidecar, sidecar_files
 from vfcortex.io.gaze.screen import Screen
-from vfcortex.io.inheritance import entities, inherited_sidecar, sidecar_files
-from vfcortex.io.table_grid import Sheet
-from vfcortex.io.table_numbers import DEGREES, unit_key
-from vfcortex.io.tables import Column, load_table
+from vfcortex.io.tables.grid import Sheet
+from vfcortex.io.tables.numbers import DEGREES, unit_key
+from vfcortex.io.tables.reading import Column, load_table
 
 _RUN = ("sub", "ses", "task", "acq", "dir", "run")
 _ENDING = re.compile(r".*_(physio|eyetrack|eyetracking|gaze)\.(tsv|csv|asc)(\.gz)?|.*\.asc(\.gz)?")

@@ -8,9 +8,9 @@ import pandas as pd
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, warn
 from vfcortex.io.gaze.screen import Screen
-from vfcortex.io.table_grid import Sheet
-from vfcortex.io.table_numbers import DEGREES, SECONDS
-from vfcortex.io.tables import Column, load_table
+from vfcortex.io.tables.grid import Sheet
+from vfcortex.io.tables.numbers import DEGREES, SECONDS
+from vfcortex.io.tables.reading import Column, load_table
 
 # Pixels have no size until the screen is known, so they pass through unscaled.
 _PIXEL = ("px", "pixel", "pixels")

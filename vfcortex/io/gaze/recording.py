@@ -11,8 +11,8 @@ from vfcortex.io.gaze.bids import is_bids_recording, read_bids
 from vfcortex.io.gaze.eyelink import is_eyelink, read_eyelink
 from vfcortex.io.gaze.plain import read_plain
 from vfcortex.io.gaze.screen import Screen
-from vfcortex.io.table_cells import eye_option
-from vfcortex.io.table_grid import read_sheets
+from vfcortex.io.tables.cells import eye_option
+from vfcortex.io.tables.grid import read_sheets
 
 # The lid drags the measured position for some time before and after the pupil is hidden.
 BLINK_MARGIN = 0.1

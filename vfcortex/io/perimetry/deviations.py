@@ -8,8 +8,8 @@ import numpy as np
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, warn
 from vfcortex.io.perimetry.exam import Exam, at_blind_spot
-from vfcortex.io.table_numbers import DEGREES
-from vfcortex.io.tables import Column, read_table
+from vfcortex.io.tables.numbers import DEGREES
+from vfcortex.io.tables.reading import Column, read_table
 
 _COLUMNS = (
     Column("x", "number", filled=True, units=DEGREES),

@@ -13,7 +13,7 @@ import numpy as np
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
 from vfcortex.io.perimetry.exam import Exam, at_blind_spot
-from vfcortex.io.table_cells import parse_date
+from vfcortex.io.tables.cells import parse_date
 
 OPV = "1.2.840.10008.5.1.4.1.1.80.1"
 MAX_BYTES = 64 * 2**20

@@ -12,8 +12,8 @@ from vfcortex.io.perimetry.deviations import read_age_model, with_deviations
 from vfcortex.io.perimetry.dicom import is_dicom, is_opv, read_opv
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.tabular import holds_exams, read_tabular
-from vfcortex.io.table_cells import eye_option
-from vfcortex.io.table_grid import read_sheets
+from vfcortex.io.tables.cells import eye_option
+from vfcortex.io.tables.grid import read_sheets
 
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 

@@ -11,16 +11,16 @@ import pandas as pd
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
-from vfcortex.io.atomic import write_text
-from vfcortex.io.inheritance import entities
-from vfcortex.io.participants import PARTICIPANT
+from vfcortex.io.bids.inheritance import entities
+from vfcortex.io.bids.participants import PARTICIPANT
 from vfcortex.io.perimetry.exam import NUMERIC_INDICES, PATTERNS, Exam, pattern_points
-from vfcortex.io.table_cells import eye_option, parse_eye, squash
-from vfcortex.io.table_grid import Sheet
-from vfcortex.io.table_header import Kind, find_header
-from vfcortex.io.table_numbers import DEGREES, FRACTION, YEARS, decimal_marks, parse_number
-from vfcortex.io.tables import Column, Table, load_table
-from vfcortex.io.tsv import to_text
+from vfcortex.io.stored.atomic import write_text
+from vfcortex.io.tables.cells import eye_option, parse_eye, squash
+from vfcortex.io.tables.grid import Sheet
+from vfcortex.io.tables.header import Kind, find_header
+from vfcortex.io.tables.numbers import DEGREES, FRACTION, YEARS, decimal_marks, parse_number
+from vfcortex.io.tables.reading import Column, Table, load_table
+from vfcortex.io.tables.writing import to_text
 
 _DB = {"db": 1.0}
 _RELIABILITY = {"fixation_losses": "fl", "false_positives": "fpr", "false_negatives": "fnr"}

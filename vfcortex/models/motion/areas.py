@@ -9,9 +9,9 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.feedback import track
-from vfcortex.models.amplitudes import estimate, shared_conditions
 from vfcortex.models.design import HIGH_PASS, Run, event_regressors
-from vfcortex.models.hrf import Hrf
+from vfcortex.models.glm.amplitudes import estimate, shared_conditions
+from vfcortex.models.glm.hrf import Hrf
 from vfcortex.models.motion import fir
 from vfcortex.models.motion.fit import averaged, changed
 from vfcortex.models.motion.functions import Coherence, Form, solve

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from vfcortex.arrays import Array
-from vfcortex.models.amplitudes import shared_conditions, timing
 from vfcortex.models.design import Run, nuisance_basis
+from vfcortex.models.glm.amplitudes import shared_conditions, timing
 from vfcortex.models.motion.model import RESPONSE_LENGTH
 from vfcortex.models.motion.trials import BY
 

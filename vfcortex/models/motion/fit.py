@@ -8,9 +8,9 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.feedback import track
-from vfcortex.models.amplitudes import estimate
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.hrf import Hrf
+from vfcortex.models.glm.amplitudes import estimate
+from vfcortex.models.glm.hrf import Hrf
 from vfcortex.models.motion import fir
 from vfcortex.models.motion.functions import Coherence, Form, solve
 from vfcortex.models.motion.haemodynamics import fit_two_gamma

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import optimize
 
 from vfcortex.arrays import Array
-from vfcortex.models.amplitudes import estimate, shared_conditions, timing, without
 from vfcortex.models.design import Run, nuisance_basis
+from vfcortex.models.glm.amplitudes import estimate, shared_conditions, timing, without
 from vfcortex.models.motion.model import RESPONSE_LENGTH, TwoGamma
 from vfcortex.models.motion.trials import BY
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.models.design import Run, event_regressors
-from vfcortex.models.hrf import STEP, Hrf, gamma_density
+from vfcortex.models.glm.hrf import STEP, Hrf, gamma_density
 
 BASELINE_CONTRAST = 0.25
 REFERENCE_DURATION = 0.5

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vfcortex.errors import InputError, warn
-from vfcortex.models.amplitudes import shared_conditions
 from vfcortex.models.design import Run
+from vfcortex.models.glm.amplitudes import shared_conditions
 
 BY = ("contrast", "coherence", "nominal_duration")
 MAX_CONDITIONS = 200

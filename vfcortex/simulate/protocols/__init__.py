@@ -1,1 +1,1 @@
-"""Stimulus sequences and their frames."""
+"""Keeps a released import working. The protocols are in `vfcortex.stimulus`."""

@@ -1,0 +1,1 @@
+"""What healthy people measure: the mixed model, and the norms file that holds it."""

@@ -1,0 +1,1 @@
+"""Agreement between the cortical field and perimetry."""

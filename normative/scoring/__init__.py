@@ -1,0 +1,1 @@
+"""A visit against the norms: deviations, probabilities and verdicts."""

@@ -1,0 +1,1 @@
+"""The progression report: one person over their visits."""

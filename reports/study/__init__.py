@@ -1,0 +1,1 @@
+"""Reports about no single patient: the cohort, the norms and the model observer."""

@@ -1,0 +1,1 @@
+"""A BIDS study: its runs, events, confounds and participants."""

@@ -1,0 +1,1 @@
+"""Images and surfaces: BOLD series, retinotopic maps, apertures and FreeSurfer subjects."""

@@ -1,0 +1,1 @@
+"""The files that vfcortex writes, and reads back."""

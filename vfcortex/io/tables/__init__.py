@@ -1,0 +1,1 @@
+"""Tables that people save or type, in any encoding or spreadsheet dialect."""

@@ -1,0 +1,1 @@
+"""What the patient sees: the protocols, the site's screen and the presenter."""

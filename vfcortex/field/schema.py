@@ -18,11 +18,20 @@ CONTEXT = [
     "protocol",  # the stimulus behind this row, in words; equal text means an equal stimulus
     "stimulus_radius",
     "units",
+    "calibration",  # of the atlas: horton-hoyt or none
+    "hrf",
+    "high_pass",  # text: the filter's period in seconds, or none
+    "space",  # in which the images were read
+    "scan_seconds",  # the length of the runs behind this row
+    "method_version",
     "anatomy",  # a digest of the surfaces and the map; equal text means the same vertices
     "simulated",
     "unreliable",  # why this eye's data cannot be trusted; missing if they can
 ]
 SCORES = ["expected", "deviation", "z", "p", "pattern_deviation", "pattern_z", "pattern_p"]
+
+# Raised when the same scans would give other values. `normative.method` lists which.
+METHOD_VERSION = 2
 
 AREAS = ("V1", "V2", "V3")
 UNITS = {

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 Level = StrEnum("Level", ["participant", "group"])
 Mapping = StrEnum("Mapping", ["atlas", "prf", "hybrid"])
+Calibration = StrEnum("Calibration", {"horton_hoyt": "horton-hoyt", "none": "none"})
 _MOST_LINES = 20
 
 
@@ -61,6 +62,9 @@ def assess(
     mapping: Annotated[
         Mapping, typer.Option(help="How cortex is placed in the field.")
     ] = Mapping.atlas,
+    calibration: Annotated[
+        Calibration, typer.Option(help="How the atlas's eccentricities are fitted to V1's size.")
+    ] = Calibration.horton_hoyt,
     maps: Annotated[Path | None, _option("DIR", "Retinotopic maps from another tool.")] = None,
     maps_convention: Annotated[
         str | None, _option("NAME", "Their convention, if it is not that tool's usual one.")
@@ -113,6 +117,7 @@ def assess(
         betas=betas,
         conditions=conditions,
         mapping=mapping.value,
+        calibration=calibration.value,
         maps=maps,
         maps_convention=maps_convention,
         v1_label=v1_label,

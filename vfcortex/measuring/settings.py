@@ -14,6 +14,7 @@ from vfcortex.models.design import HIGH_PASS
 from vfcortex.models.glm.hrf import NAMED
 
 MAPPINGS = ("atlas", "prf", "hybrid")
+CALIBRATIONS = ("horton-hoyt", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +37,8 @@ class Settings:
         A table that gives each ``trial_type`` its frequency and contrast.
     mapping
         ``atlas``, ``prf`` or ``hybrid``.
+    calibration
+        ``horton-hoyt`` rescales the atlas's eccentricities to the area of V1; ``none`` does not.
     maps, maps_convention
         A folder of retinotopic maps made by another tool, and their convention if not the usual.
     v1_label
@@ -61,6 +64,7 @@ class Settings:
     betas: StrPath | None = None
     conditions: StrPath | None = None
     mapping: str = "atlas"
+    calibration: str = "horton-hoyt"
     maps: StrPath | None = None
     maps_convention: str | None = None
     v1_label: str | None = None
@@ -75,7 +79,8 @@ class Settings:
         for name in ("tasks", "exclude"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
-        for name, allowed in (("mapping", MAPPINGS), ("space", (*SPACES, None))):
+        choices = {"mapping": MAPPINGS, "calibration": CALIBRATIONS, "space": (*SPACES, None)}
+        for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:
                 raise InputError(name, f"{value!r} is not known", f"Choose from {listed(allowed)}")
         for name in ("stimulus_radius", "high_pass", "pixels_per_degree"):

@@ -116,7 +116,7 @@ def _sector_table(eyes: Mapping[str, Results], context: Mapping[str, Any]) -> pd
         return pd.DataFrame(columns=first)
     sectors = pd.concat(parts, ignore_index=True).assign(**context)
     sectors["units"] = sectors["metric"].map(UNITS)
-    return sectors[first + [name for name in sectors if name not in first]]
+    return sectors.reindex(columns=first + [name for name in sectors if name not in first])
 
 
 def _measure_eyes(

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from vfcortex import columns
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.feedback import track
@@ -19,13 +20,14 @@ from vfcortex.io.tables.header import Kind
 from vfcortex.io.tables.numbers import CPD
 from vfcortex.io.tables.reading import Column, load_table, text_array
 
+_KIND_OF_TYPE: dict[str, Kind] = {"number": "number", "integer": "number", "boolean": "flag"}
 _KINDS: dict[str, Kind] = {
-    **dict.fromkeys(("value", "se", "area_mm2", "n_vertices"), "number"),
-    **dict.fromkeys(("dropout", "age", "stimulus_radius", *schema.SCORES), "number"),
-    "eye": "eye",
-    "date": "date",
-    "simulated": "flag",
-}
+    name: _KIND_OF_TYPE.get(column.type, "text")
+    for table in columns.tables().values()
+    if table.shared
+    for column in table.columns
+    for name in column.names
+} | {"eye": "eye", "date": "date"}
 _FILLED = ("eye", "area", "mapping", "metric", "layout", "sector")
 _SPECIAL = (
     replace(PARTICIPANT, aliases=("participant", "subject_id", "subject")),

@@ -1,7 +1,9 @@
 """How vfcortex refuses bad input, and how it warns."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from os import PathLike
 from typing import Any
 
@@ -32,9 +34,29 @@ class VfcortexWarning(UserWarning):
     """Something that the user should know, which does not stop the work."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
 def warn(message: str) -> None:
     """Warn the user. The command line prints this as one plain line."""
-    warnings.warn(message, VfcortexWarning, stacklevel=3)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, VfcortexWarning, stacklevel=3)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Yield a list that takes this thread's distinct warnings, in place of showing them.
+
+    `warnings.catch_warnings` cannot do this: its state is shared by all of a process's threads.
+    """
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:

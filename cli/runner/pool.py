@@ -3,7 +3,6 @@
 import multiprocessing
 import os
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from typing import Any, Protocol
 
 from threadpoolctl import threadpool_limits
 
-from vfcortex.errors import InputError, VfcortexWarning, listed, warn
+from vfcortex.errors import InputError, collecting_warnings, listed, warn
 from vfcortex.feedback import track
 from vfcortex.version import __version__
 
@@ -57,8 +56,7 @@ Runner = Callable[[Sequence[Job], str], list[Outcome]]
 
 def attempt(job: Job) -> Outcome:
     """Do a job. Whatever stops it stops only it, and its warnings come back with it."""
-    with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
-        warnings.simplefilter("always", VfcortexWarning)
+    with collecting_warnings() as collected, threadpool_limits(1):
         try:
             outcome = job()
         except InputError as error:
@@ -71,7 +69,7 @@ def attempt(job: Job) -> Outcome:
                 raise
             message = f"{error!r}. This is a fault in vfcortex: set VFCORTEX_DEBUG=1 to trace it."
             outcome = Outcome(job.name, "failed", message)
-    return replace(outcome, warnings=tuple(dict.fromkeys(str(item.message) for item in caught)))
+    return replace(outcome, warnings=tuple(collected))
 
 
 def _gather(futures: dict[Any, Job], finished: Iterator[Any], description: str) -> list[Outcome]:

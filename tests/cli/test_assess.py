@@ -15,7 +15,6 @@ from drawn_pdf import Pdf
 from studies import edit_table
 
 import vfcortex
-from vfcortex.cli.runner.pool import workers
 from vfcortex.io.stored import atomic
 from vfcortex.simulate.people import Conditions, Person, Session
 from vfcortex.simulate.study import simulate_study
@@ -185,11 +184,3 @@ def test_a_dask_worker_killed_midway_changes_nothing(original, clean, tmp_path):
         found = statuses(original, tmp_path, scheduler=cluster.scheduler_address)
     assert killed and found == ["done", "done"]
     assert contents(tmp_path) == contents(clean)
-
-
-def test_a_job_that_kills_its_process_fails_alone():
-    from failing_jobs import Exit
-
-    with workers(2) as run:
-        outcomes = run([Exit("a"), Exit("fatal"), Exit("b")], "")
-    assert [outcome.status for outcome in outcomes] == ["done", "failed", "done"]

@@ -20,6 +20,7 @@ from vfcortex.errors import InputError
 from vfcortex.io.tables.writing import to_text
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.visit import measure
+from vfcortex.normative.method import methods
 from vfcortex.simulate.companions import wandering_gaze
 from vfcortex.simulate.people import Defect
 
@@ -239,3 +240,25 @@ def test_a_blind_quadrant_lowers_auc_and_slopes_are_still_given(tmp_path):
     assert auc["upper-right"] < 0.5 * auc[["upper-left", "lower-right"]].min()
     assert np.isnan(sfp["R9U9"]) and sfp["L9U9"] > 0
     assert sectors.query("metric == 'slope'")["spatial_frequency"].nunique() == 6
+
+
+def test_every_row_records_how_it_was_measured(original, reference, tmp_path):
+    def record(measurement):
+        (method,) = methods(measurement.sectors)
+        return method
+
+    usual = record(reference)
+    assert (usual.hrf, usual.high_pass, usual.space) == ("spm", "128", "fsnative")
+    assert (usual.calibration, usual.method_version) == ("horton-hoyt", 2)
+    assert usual.scan_seconds == 2 * len(pd.read_csv(original / CONFOUNDS, sep="\t"))
+
+    def with_hrf(name, samples):
+        np.savetxt(tmp_path / name, samples)
+        return record(
+            measure(original, "a", settings=Settings(hrf=tmp_path / name, high_pass=None))
+        )
+
+    first = with_hrf("hrf.txt", [0, 0.1, 0.4, 0.4, 0.1])
+    assert first.high_pass == "none"
+    assert with_hrf("renamed.txt", [0, 0.1, 0.4, 0.4, 0.1]).hrf == first.hrf
+    assert with_hrf("hrf.txt", [0, 0.2, 0.4, 0.3, 0.1]).hrf != first.hrf

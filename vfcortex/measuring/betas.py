@@ -17,6 +17,8 @@ from vfcortex.models.glm.slope import slope_column
 from vfcortex.quality.signal import dropout
 
 _LEVEL = ["spatial_frequency", "contrast"]
+# The method record of betas, whose GLM was another tool's.
+_METHOD = {"hrf": "external", "high_pass": "external", "space": "betas"}
 # No BOLD response over most of visual cortex is this large, in percent.
 _LARGEST_RESPONSE = 25.0
 # Cortex is somewhat brighter than the global mean that SPM sets to 100.
@@ -150,7 +152,9 @@ def slopes_from_betas(levels: pd.DataFrame, percent: Array, sectors: Partition) 
     results, maps = Results(), percent @ weights
     for index, shown in enumerate(frequencies):
         rows = sectors.rows("slope", values[:, index], errors[:, index], shown)
-        results.rows.append(rows.assign(protocol=protocol_words(contrast[frequency == shown])))
+        results.rows.append(
+            rows.assign(protocol=protocol_words(contrast[frequency == shown]), **_METHOD)
+        )
         results.maps[slope_column(shown)] = maps[:, index]
     stimuli = pd.DataFrame(distinct, columns=_LEVEL)
     responses = means @ (same / same.sum(axis=0))

@@ -72,9 +72,12 @@ def measure_curves(
         for metric in UNITS
         if metric in maps
     }
-    behind = tuning_runs(runs)
+    behind = {metric: [runs[i] for i in chosen] for metric, chosen in tuning_runs(runs).items()}
     rows = [
-        table.assign(protocol=_protocol([runs[index] for index in behind[metric]]))
+        table.assign(
+            protocol=_protocol(behind[metric]),
+            scan_seconds=sum(run.seconds for run in behind[metric]),
+        )
         for metric, table in tuning_rows(sectors, maps, errors).items()
     ]
     return Results(rows, {metric: maps[metric].to_numpy(float) for metric in errors})

@@ -78,7 +78,13 @@ def measure_gratings(
         "runs": pd.DataFrame([_run_row(item, v1, hrf, high_pass) for item in loaded]),
         "quality": pd.DataFrame({"left_out": [int(missing.sum())]}),
     }
-    return Results(slopes.rows + curves.rows, maps | {"dropout": lost.astype(float)}, tables)
+    method = {
+        "hrf": "fit" if str(cortex.visit.settings.hrf).lower() == "fit" else hrf.identity,
+        "high_pass": "none" if high_pass is None else f"{high_pass:g}",
+        "space": ", ".join(sorted({scan.images.space for scan in scans})),
+    }
+    rows = [table.assign(**method) for table in slopes.rows + curves.rows]
+    return Results(rows, maps | {"dropout": lost.astype(float)}, tables)
 
 
 def measure_motion(scans: Sequence[Scan], cortex: Cortex, eye: str) -> pd.DataFrame:

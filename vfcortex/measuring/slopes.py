@@ -72,7 +72,8 @@ def measure_slopes(
             shown = events[events["spatial_frequency"] == frequency]
             words = protocol_words(shown["contrast"], brief=_brief(shown))
             rows = sectors.rows("slope", values[:, index], errors[:, index], frequency)
-            results.rows.append(rows.assign(protocol=words))
+            seconds = sum(run.seconds for run in tasks[task])
+            results.rows.append(rows.assign(protocol=words, scan_seconds=seconds))
             results.maps[slope_column(frequency)] = maps[:, index]
         table = response_rows(sectors, *design.responses(series))
         responses.append(table[table["spatial_frequency"].isin(own)])

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
-from vfcortex.field.schema import CONTEXT, REQUIRED, UNITS
+from vfcortex.field.schema import CONTEXT, METHOD_VERSION, REQUIRED, UNITS
 from vfcortex.field.sectors import DEFAULT_RADIUS
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.acquisition import scanner
@@ -92,7 +92,8 @@ def _measure(visit: Visit, found: Inspection) -> Measurement:
         "stimulus_radius": radius,
         "simulated": visit.study.simulated() or any(s.fields.get("Simulated") for s in found.scans),
     }
-    sectors = _sector_table(eyes, context | {"anatomy": _digest(vertices)})
+    method = {"calibration": settings.calibration, "method_version": float(METHOD_VERSION)}
+    sectors = _sector_table(eyes, context | method | {"anatomy": _digest(vertices)})
     info = context | _how_measured(visit, found.scans, tables)
     info |= {
         "name": facts["name"],

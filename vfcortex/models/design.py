@@ -50,6 +50,10 @@ class Run:
         return int(self.bold.shape[1])
 
     @property
+    def seconds(self) -> float:
+        return self.n_volumes * self.tr
+
+    @property
     def times(self) -> Array:
         return self.start_time + self.tr * np.arange(self.n_volumes)
 

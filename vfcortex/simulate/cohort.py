@@ -1,101 +1,34 @@
 """Cohorts of sector tables with known truth, made directly, with no time series."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import product
-from typing import Literal
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
+from vfcortex.errors import InputError
 from vfcortex.field import schema, sectors
-from vfcortex.field.coordinates import to_cartesian
+from vfcortex.simulate.losses import Loss, everywhere, region
+from vfcortex.simulate.population import Population, population_rows
+from vfcortex.simulate.tables import TableDesign, varied_rows
+from vfcortex.simulate.variation import VARIATIONS, Variation, variation_named
 
-Tails = Literal["normal", "heavy", "right-skewed", "left-skewed"]
-
-# The whole field's normal level, and how much of a person's variation the metric shows.
-_METRICS = {
-    "slope": (2.0, 1.0),
-    "auc": (80.0, 0.4),
-    "sfp": (2.0, 1.0),
-    "psft_peak": (1.5, 1.0),
-    "responsive": (0.8, 0.3),
-    "sensitivity": (30.0, 0.3),
-}
-
-
-@dataclass(frozen=True)
-class Population:
-    """How healthy people differ. Every SD is a share of the normal response.
-
-    Attributes
-    ----------
-    person_sd, sector_sd
-        A person's gain, and their lasting departure from it in each sector, in both eyes.
-    visit_sd, visit_sector_sd
-        The day's gain, in both eyes, and its departure in each sector of each eye.
-    noise
-        Measurement error, which adds, as a share of the whole field's normal level.
-    correlation
-        Between the departures of neighbouring sectors. It falls off geometrically.
-    age_slope
-        Change a decade, about the age of 45.
-    tails
-        The shape of every effect but the noise: normal, t with 4 degrees of freedom, or a gamma
-        distribution with a skewness of 1 or -1.
-    combine
-        ``log``: the effects add on a log scale. ``product``: each is a factor of 1 + effect.
-        ``sum``: they add, alike in weak and strong sectors.
-    unequal
-        SD of the log of the factor by which sectors differ in their variability.
-    se_factor
-        What the reported ``se`` is, as a multiple of the truth. NaN reports none.
-    """
-
-    person_sd: float = 0.2
-    sector_sd: float = 0.15
-    visit_sd: float = 0.05
-    visit_sector_sd: float = 0.04
-    noise: float = 0.04
-    correlation: float = 0.3
-    age_slope: float = 0.0
-    ages: tuple[float, float] = (20.0, 70.0)
-    tails: Tails = "normal"
-    combine: Literal["log", "product", "sum"] = "log"
-    unequal: float = 0.0
-    se_factor: float = 1.0
-
-
-@dataclass(frozen=True)
-class Loss:
-    """Multiply the response by ``remaining`` wherever ``where(x, y)`` holds, in degrees.
-
-    A sector that is partly inside is changed in proportion. More than 1 plants a gain. ``eyes``,
-    ``visits`` (from 1) and ``people`` (from 1) narrow it; None means all.
-    """
-
-    where: Callable[[Array, Array], Array]
-    remaining: float
-    eyes: Sequence[str] | None = None
-    visits: Sequence[int] | None = None
-    people: Sequence[int] | None = None
-
-
-def region(layout: str, sector: str) -> Callable[[Array, Array], Array]:
-    """A sector as the ``where`` of a `Loss`."""
-    return sectors.shape(layout, sector).contains
-
-
-def everywhere(x: Array, y: Array) -> Array:
-    """The whole field as the ``where`` of a `Loss`."""
-    return np.ones(np.broadcast(x, y).shape, bool)
+__all__ = [
+    "VARIATIONS",
+    "Loss",
+    "Population",
+    "Variation",
+    "everywhere",
+    "region",
+    "simulate_cohort",
+]
 
 
 def simulate_cohort(
     n_people: int,
     population: Population | None = None,
     *,
+    variation: str | Variation | None = None,
     seed: int = 0,
     prefix: str = "sub-c",
     visits: int = 1,
@@ -107,118 +40,30 @@ def simulate_cohort(
 ) -> pd.DataFrame:
     """One sector table for a whole cohort, marked as simulated, with visits 26 weeks apart.
 
-    Gains are shared by all of a person's measures. Departures are drawn afresh for each measure
-    and layout, so a quadrant is not the mean of its sectors. ``measures`` are pairs of metric and
-    spatial frequency.
+    Parameters
+    ----------
+    variation
+        How healthy people differ: ``paper`` (the default), ``gain``, ``skewed``,
+        ``heavy-tailed``, ``dips``, or a `Variation`.
+    population
+        A simpler model of how they differ, in place of ``variation``.
+    measures
+        Pairs of metric and spatial frequency (cpd, or None for a metric that has none).
+    losses
+        They change nothing else: with the same seed, the people and the noise are the same.
     """
-    population = population or Population()
+    if population is not None and variation is not None:
+        raise InputError("variation", "was given with a population", "Give one of the two")
+    design = TableDesign(n_people, visits, eyes, areas, measures, layouts, losses)
     rng = np.random.default_rng(seed)
-    ages = rng.uniform(*population.ages, n_people).round()
-    gains = [
-        population.age_slope * (ages[:, None, None] - 45) / 10,
-        population.person_sd * _draw(rng, population.tails, (n_people, 1, 1)),
-        population.visit_sd * _draw(rng, population.tails, (n_people, visits, 1)),
-    ]
-    parts = []
-    for area, (metric, frequency), layout in product(areas, measures, layouts):
-        names = sectors.sector_names(layout)
-        lasting = population.sector_sd * _field(rng, population, layout, (n_people, 1))
-        for eye in eyes:
-            passing = _field(rng, population, layout, (n_people, visits))
-            effects = [*gains, lasting, population.visit_sector_sd * passing]
-            value = _response(population, metric, frequency, layout, effects)
-            value *= _remaining(losses, layout, eye, value.shape)
-            se = population.noise * np.prod(_METRICS[metric])
-            value += se * rng.standard_normal(value.shape)
-            if metric == "responsive":
-                value = value.clip(0, 1)
-            part = _rows(value, names, layout, eye).assign(
-                area=area,
-                metric=metric,
-                spatial_frequency=np.nan if frequency is None else frequency,
-                se=lambda rows, se=se: rows["value"] * 0 + se * population.se_factor,
-            )
-            parts.append(part)
+    if population is not None:
+        ages = rng.uniform(*population.ages, n_people).round()
+        parts = population_rows(design, population, ages, rng)
+    else:
+        variation = variation_named(variation or "paper")
+        ages = rng.uniform(*variation.ages, n_people).round()
+        parts = varied_rows(design, variation, ages, rng)
     return _labelled(pd.concat(parts, ignore_index=True), prefix, ages, visits)
-
-
-def _draw(rng: np.random.Generator, tails: Tails, shape: tuple[int, ...]) -> Array:
-    """Numbers with mean 0 and SD 1."""
-    if tails == "normal":
-        return rng.standard_normal(shape)
-    if tails == "heavy":
-        return rng.standard_t(4, shape) / np.sqrt(2)
-    return (rng.gamma(4, size=shape) - 4) / (2 if tails == "right-skewed" else -2)
-
-
-def _field(
-    rng: np.random.Generator, population: Population, layout: str, shape: tuple[int, int]
-) -> Array:
-    """Departures with an SD near 1, correlated between neighbours, as (*shape, sectors)."""
-    from scipy.sparse.csgraph import shortest_path
-
-    names = sectors.sector_names(layout)
-    steps = shortest_path(sectors.adjacency(layout, names))
-    sizes, axes = np.linalg.eigh(population.correlation**steps)
-    root = axes * np.sqrt(np.maximum(sizes, 0)) @ axes.T
-    # Which sectors vary more belongs to the population, so it does not depend on the seed.
-    spread = np.exp(population.unequal * np.random.default_rng(0).standard_normal(len(names)))
-    return _draw(rng, population.tails, (*shape, len(names))) @ root * spread
-
-
-def _response(
-    population: Population, metric: str, frequency: float | None, layout: str, effects: list[Array]
-) -> Array:
-    level, share = _METRICS[metric]
-    names = sectors.sector_names(layout)
-    eccentricity = np.array([np.hypot(*_points(layout, name)).mean() for name in names])
-    # Responses to fine gratings fade into the noise in the periphery.
-    normal = level * np.exp(-eccentricity * (0.01 + 0.01 * (frequency or 0)))
-    scaled = np.broadcast_arrays(*(share * effect for effect in effects))
-    if population.combine == "sum":
-        return normal + level * np.sum(scaled, axis=0)
-    if population.combine == "product":
-        return normal * np.prod(np.add(1, scaled), axis=0)
-    return normal * np.exp(np.sum(scaled, axis=0))
-
-
-def _points(layout: str, sector: str) -> tuple[Array, Array]:
-    """Points spread over a sector roughly as its cortex is."""
-    shape = sectors.shape(layout, sector)
-    across, along = (np.mgrid[:12, :12].reshape(2, -1) + 0.5) / 12
-    if isinstance(shape, sectors.Square):
-        return shape.x + 6 * (across - 0.5), shape.y + 6 * (along - 0.5)
-    eccentricity = shape.inner * (shape.outer / shape.inner) ** across
-    return to_cartesian(eccentricity, shape.start + shape.span * along)
-
-
-def _remaining(losses: Sequence[Loss], layout: str, eye: str, shape: tuple[int, ...]) -> Array:
-    remaining = np.ones(shape)
-    for loss in losses:
-        if loss.eyes is None or eye in loss.eyes:
-            names = sectors.sector_names(layout)
-            inside = np.array([loss.where(*_points(layout, name)).mean() for name in names])
-            people = np.arange(shape[0]) if loss.people is None else np.subtract(loss.people, 1)
-            visits = np.arange(shape[1]) if loss.visits is None else np.subtract(loss.visits, 1)
-            remaining[np.ix_(people, visits)] *= 1 - inside * (1 - loss.remaining)
-    return remaining
-
-
-def _rows(value: Array, names: list[str], layout: str, eye: str) -> pd.DataFrame:
-    person, visit, sector = np.indices(value.shape).reshape(3, -1)
-    shown = np.array([sectors.shape(layout, n).stimulated(sectors.DEFAULT_RADIUS) for n in names])
-    rows = pd.DataFrame(
-        {
-            "person": person,
-            "visit": visit,
-            "eye": eye,
-            "layout": layout,
-            "sector": pd.array(names).take(sector),
-            "value": np.where(shown[sector], value.ravel(), np.nan),
-            "status": pd.array(["not-stimulated", "ok"]).take(shown[sector].astype(int)),
-        }
-    )
-    return rows[np.isin(names, sectors.sector_names(layout, eye))[sector]]
 
 
 def _labelled(table: pd.DataFrame, prefix: str, ages: Array, visits: int) -> pd.DataFrame:
@@ -231,8 +76,6 @@ def _labelled(table: pd.DataFrame, prefix: str, ages: Array, visits: int) -> pd.
         date=dates.take(visit),
         age=ages[person] + visit / 2,
         mapping="atlas",
-        n_vertices=100,
-        area_mm2=60.0,
         stimulus_radius=sectors.DEFAULT_RADIUS,
         simulated=True,
     )

@@ -11,7 +11,7 @@ from vfcortex.normative.model.build import build_norms
 from vfcortex.normative.model.norms import read_norms, write_norms
 from vfcortex.normative.scoring.compatibility import check_compatible
 from vfcortex.normative.scoring.sectors import score_sectors
-from vfcortex.simulate.cohort import Loss, everywhere, region, simulate_cohort
+from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
 
 ABOUT = {"protocol": "gratings", "units": "% signal change", "site": "A", "scanner": "Prisma"}
 
@@ -130,7 +130,7 @@ def test_controls_that_cannot_make_norms_are_refused(controls, spoil, words):
     ],
 )
 def test_one_bad_control_is_named_and_spoils_nothing(fault):
-    table = simulate_cohort(12, losses=[fault])
+    table = simulate_cohort(12, Population(), losses=[fault])
     with pytest.warns(VfcortexWarning, match="sub-c04 .* set aside"):
         norms = build_norms(table)
     case = patient(Loss(region("quadrant", "upper-left"), 0.5))

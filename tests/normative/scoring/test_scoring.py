@@ -18,7 +18,7 @@ UPPER_LEFT = region("quadrant", "upper-left")
 
 @pytest.fixture(scope="module")
 def controls():
-    return simulate_cohort(20, eyes=("OD", "OS"), layouts=sectors.LAYOUTS)
+    return simulate_cohort(20, Population(), eyes=("OD", "OS"), layouts=sectors.LAYOUTS)
 
 
 @pytest.fixture(scope="module")

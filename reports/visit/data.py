@@ -65,11 +65,6 @@ class Panel:
             layouts.setdefault(row["layout"], {})[row["sector"]] = row
         return layouts
 
-    @cached_property
-    def _marks(self) -> dict[str, Mark]:
-        # No two layouts share a sector's name.
-        return dict.fromkeys(self.silent, Mark.FLOOR) | marks_of(self.rows)
-
     @property
     def polar(self) -> str | None:
         """The finest layout that a polar map can show."""
@@ -98,7 +93,8 @@ class Panel:
         Where even a blind sector would pass, or the norms lack the sector, it is marked so that it
         looks neither normal nor lost. A response above the floor still has a deviation to show.
         """
-        marks = {s: self._marks[s] for s in self._layouts.get(layout, ()) if s in self._marks}
+        marks = {s: Mark.FLOOR for s in self._layouts.get(layout, ()) if s in self.silent}
+        marks |= marks_of(self.rows[self.rows["layout"] == layout])
         if column == "value":
             return marks
         probability = column in ("p", "pattern_p")

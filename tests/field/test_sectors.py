@@ -62,9 +62,58 @@ def test_sectors_without_stimulus_cortex_or_signal_have_no_value():
     usable = np.array([True, True, True, True, False, False, True])
     sectors = partition(places, usable, "OD", 10.0)
     means = sectors.mean(np.array([1, 3, -0.5, 9, 9, 9, 9.0]))
-    rows = sectors.rows("slope", means, np.full(len(means), 0.1)).set_index("sector")
+    rows = sectors.rows("slope", means, np.full(len(means), 0.1))
+    rows = rows[rows["layout"] == "24-2"].set_index("sector")
     shown = rows.loc[["R3U3", "R3D3", "L3U3", "L3D3", "R15U3"]]
     assert list(shown["status"]) == ["ok", "floor", "not-mapped", "not-mapped", "not-stimulated"]
     np.testing.assert_array_equal(shown["value"], [2, -0.5, np.nan, np.nan, np.nan])
     assert shown.loc["R3U3", "area_mm2"] == 4
     assert shown.loc["L3U3", "dropout"] == pytest.approx(2 / 3)
+
+
+def test_10_2_is_the_68_odd_points_within_9_point_2_degrees():
+    odd = range(-9, 10, 2)
+    assert set(grid.points("OS", "10-2")) == {(x, y) for x in odd for y in odd if x * x + y * y < 85}
+    assert len(sector_names("10-2-points", "OD")) == 68
+
+
+def even_cortex():
+    """Vertices 0.2 mm apart on both hemispheres' Schwartz maps, whose scale is 15 mm."""
+    u, v = np.meshgrid(np.arange(0, 3.2, 1 / 75), np.arange(-1.6, 1.6, 1 / 75))
+    z = (np.exp(u + 1j * v) - 0.75).ravel()
+    z = z[z.real > 0]
+    x, y = np.r_[z.real, -z.real], np.r_[z.imag, z.imag]
+    return pd.DataFrame({"area": "V1", "x": x, "y": y, "area_mm2": 0.04})
+
+
+def summarised(places, values, radius=20.0):
+    sectors = partition(places, np.ones(len(places), bool), "OD", radius)
+    means = sectors.mean(np.asarray(values, float))
+    return sectors.rows("slope", means, np.zeros(len(means))).set_index(["layout", "sector"])
+
+
+def test_a_point_shows_the_ring_scotoma_that_its_square_hides():
+    places = even_cortex()
+    eccentricity = np.hypot(places["x"], places["y"])
+    rows = summarised(places, (eccentricity < 3) | (eccentricity > 8))
+    assert rows.loc[("24-2", "R3U3"), "value"] > 0.4
+    assert rows.loc[("24-2-points", "R3U3"), "value"] < 0.05
+    assert rows.loc[("10-2-points", "L1D1"), "value"] == pytest.approx(1)
+    profile = rows.loc["profile", "value"]
+    assert list(profile[["1.5-2.5", "3.5-4.5", "6.5-7.5", "8.5-9.5"]]) == [1, 0, 0, 1]
+    # A 2D Gaussian of SD 0.15 × 15 mm has an effective area of 4πσ².
+    assert rows.loc[("24-2-points", "R9U9"), "area_mm2"] == pytest.approx(63.6, rel=0.03)
+
+
+def test_a_point_never_reads_across_a_meridian():
+    places = even_cortex()
+    rows = summarised(places, (places["x"] < 0) | (places["y"] < 0)).loc["10-2-points", "value"]
+    np.testing.assert_allclose(rows, [not (x > 0 and y > 0) for x, y in grid.points("OD", "10-2")])
+
+
+def test_a_point_weights_vertices_by_area_and_needs_the_stimulus_to_reach_it():
+    places = pd.DataFrame({"area": "V1", "x": [3, 3, 7], "y": [3, 3, 3], "area_mm2": [3, 1, 1]})
+    rows = summarised(places, [1, 5, 9], radius=7.6)
+    assert rows.loc[("24-2-points", "R3U3"), "value"] == pytest.approx(2)
+    assert rows.loc[("24-2", "R3U3"), "value"] == pytest.approx(3)
+    assert rows.loc[("10-2-points", "R7U3"), "status"] == "not-stimulated"

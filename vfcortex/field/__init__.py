@@ -1,1 +1,1 @@
-"""The visual field: coordinates, sectors and the 24-2 grid."""
+"""The visual field: coordinates, sectors and the perimeter's grids."""

@@ -1,23 +1,28 @@
-"""The 24-2 grid."""
+"""The test points of a perimeter's 24-2 and 10-2 patterns."""
 
 import re
+from functools import cache
 
-SPACING = 6.0
-
-# The first and last x of each row of a right eye, from the top.
-_ROWS = {21: (-9, 9), 15: (-15, 15), 9: (-21, 21), 3: (-27, 21)}
+# Degrees between neighbouring points of each pattern.
+SPACINGS = {"24-2": 6.0, "10-2": 2.0}
+SPACING = SPACINGS["24-2"]
+# For each |y|, the first and last x of that row in a right eye.
+_ROWS = {
+    "24-2": {21: (-9, 9), 15: (-15, 15), 9: (-21, 21), 3: (-27, 21)},
+    "10-2": {9: (-1, 1), 7: (-5, 5), 5: (-7, 7), 3: (-7, 7), 1: (-9, 9)},
+}
 _NAME = re.compile(r"([LR])(\d+(?:\.\d+)?)([UD])(\d+(?:\.\d+)?)")
 
 
-def points(eye: str) -> list[tuple[int, int]]:
-    """An eye's points as (x, y), row by row from the top, x ascending.
+def points(eye: str, pattern: str = "24-2") -> list[tuple[int, int]]:
+    """An eye's points as (x, y) in degrees, row by row from the top, x ascending.
 
-    Each eye has 54. ``OU`` has the 56 that either eye has.
+    24-2 has 54 for each eye, and for ``OU`` the 56 that either eye has. 10-2 has 68.
     """
     right = {
         (x, sign * y)
-        for y, (first, last) in _ROWS.items()
-        for x in range(first, last + 1, 6)
+        for y, (first, last) in _ROWS[pattern].items()
+        for x in range(first, last + 1, int(SPACINGS[pattern]))
         for sign in (1, -1)
     }
     left = {(-x, y) for x, y in right}
@@ -26,7 +31,7 @@ def points(eye: str) -> list[tuple[int, int]]:
 
 
 def blind_spot(eye: str) -> list[tuple[int, int]]:
-    """The two points beside an eye's blind spot. With both eyes open there is none."""
+    """The two 24-2 points beside an eye's blind spot. With both eyes open there is none."""
     return {"OD": [(15, 3), (15, -3)], "OS": [(-15, 3), (-15, -3)], "OU": []}[eye]
 
 
@@ -35,6 +40,7 @@ def point_name(x: float, y: float) -> str:
     return f"{'L' if x < 0 else 'R'}{abs(x):g}{'D' if y < 0 else 'U'}{abs(y):g}"
 
 
+@cache
 def point_position(name: str) -> tuple[float, float]:
     """The inverse of `point_name`."""
     match = _NAME.fullmatch(name)

@@ -9,15 +9,30 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.field import grid
-from vfcortex.field.coordinates import to_cartesian, to_polar
+from vfcortex.field.coordinates import quadrant_of, to_cartesian, to_cortex, to_polar
 
-LAYOUTS = ("field", "ring", "wedge", "quadrant", "ring-wedge", "ring-quadrant", "24-2")
+# Rings, wedges and quadrants, as in Chow-Wing-Bom et al. (2025).
+POLAR_LAYOUTS = ("field", "ring", "wedge", "quadrant", "ring-wedge", "ring-quadrant")
+# The value at each of a perimeter's test points.
+POINT_LAYOUTS = ("24-2-points", "10-2-points")
+# The pattern that names each of these layouts' sectors. ``24-2`` is the mean over each 6° square.
+GRID_PATTERNS = {"24-2": "24-2", "24-2-points": "24-2", "10-2-points": "10-2"}
+# ``profile`` has rings 1° wide.
+LAYOUTS = (*POLAR_LAYOUTS, *GRID_PATTERNS, "profile")
+
 RING_EDGES = (0.5, 2.5, 4.5, 9.5, 15.0, 20.0)
 RINGS = {f"{inner:g}-{outer:g}": (inner, outer) for inner, outer in pairwise(RING_EDGES)}
 # Each spans 90 degrees anticlockwise from this angle.
 WEDGES = {"right": -45.0, "upper": 45.0, "left": 135.0, "lower": 225.0}
 QUADRANTS = {"upper-right": 0.0, "upper-left": 90.0, "lower-left": 180.0, "lower-right": 270.0}
+PROFILE_EDGES = tuple(inner + 0.5 for inner in range(20))
+# Degrees: the stimulus radius of Chow-Wing-Bom et al. (2025).
 DEFAULT_RADIUS = 20.0
+# The SD of a point's Gaussian, in the units of `to_cortex`. It is about 2.3 mm of V1, or one voxel:
+# narrower adds noise but no detail, and wider lets seeing cortex fill a scotoma in.
+POINT_SD = 0.15
+# The Gaussian ends at this many SDs, which leaves out 1% of its weight.
+POINT_REACH = 3.0
 
 
 @dataclass(frozen=True)
@@ -63,13 +78,14 @@ class Arc:
 
 @dataclass(frozen=True)
 class Square:
-    """The 6 degree square about a 24-2 point."""
+    """The square of a perimeter's grid about the point (x, y), ``side`` degrees wide."""
 
     x: float
     y: float
+    side: float = grid.SPACINGS["24-2"]
 
     def contains(self, x: Array, y: Array) -> Array:
-        half = grid.SPACING / 2
+        half = self.side / 2
         dx, dy = x - self.x, y - self.y
         return (-half <= dx) & (dx < half) & (-half <= dy) & (dy < half)
 
@@ -79,32 +95,56 @@ class Square:
 
     def stimulated(self, radius: float) -> bool:
         """Whether a disc of this radius covers at least half of the square."""
-        return _covered(abs(self.x), abs(self.y), radius) >= 0.5
+        return _covered(abs(self.x), abs(self.y), self.side, radius) >= 0.5
 
     def touches(self, other: "Square") -> bool:
         """Whether the two share an edge."""
-        return math.dist(self.centre, other.centre) == grid.SPACING
+        return math.dist(self.centre, other.centre) == self.side
+
+
+@dataclass(frozen=True)
+class Point(Square):
+    """A perimeter's test point. It is drawn as its square, but measured at its centre."""
+
+    def stimulated(self, radius: float) -> bool:
+        """Whether a disc of this radius covers the point."""
+        return math.hypot(self.x, self.y) <= radius
 
 
 @cache
-def _covered(x: float, y: float, radius: float) -> float:
-    steps = (np.arange(60) + 0.5) / 60 * grid.SPACING - grid.SPACING / 2
+def _covered(x: float, y: float, side: float, radius: float) -> float:
+    steps = (np.arange(60) + 0.5) / 60 * side - side / 2
     return float(np.mean(np.hypot(x + steps[:, None], y + steps) <= radius))
+
+
+def point_weights(point_x: Array, point_y: Array, x: Array, y: Array) -> Array:
+    """How much cortex that looks at (x, y) tells of each point, from 0 to 1, as (point, place).
+
+    A Gaussian of distance on the cortex, within the point's quadrant: lesions of the visual pathway
+    respect the meridians, and a defect must not be blurred across one.
+    """
+    distance = np.abs(to_cortex(point_x, point_y)[:, None] - to_cortex(x, y)) / POINT_SD
+    same_quadrant = quadrant_of(point_x, point_y)[:, None] == quadrant_of(x, y)
+    near = same_quadrant & (distance <= POINT_REACH)
+    weights = np.zeros(distance.shape)
+    weights[near] = np.exp(-0.5 * distance[near] ** 2)
+    return weights
 
 
 def sector_names(layout: str, eye: str = "OU") -> list[str]:
     """A layout's sectors, in the order in which tables list them."""
-    if layout == "24-2":
-        return [grid.point_name(x, y) for x, y in grid.points(eye)]
+    if layout in GRID_PATTERNS:
+        return [grid.point_name(x, y) for x, y in grid.points(eye, GRID_PATTERNS[layout])]
     return list(_arcs(layout))
 
 
 def shape(layout: str, sector: str) -> Arc | Square:
     """A sector's shape. Raises `KeyError` if the layout has no such sector."""
-    if layout != "24-2":
+    if layout not in GRID_PATTERNS:
         return _arcs(layout)[sector]
+    kind = Point if layout in POINT_LAYOUTS else Square
     try:
-        return Square(*grid.point_position(sector))
+        return kind(*grid.point_position(sector), grid.SPACINGS[GRID_PATTERNS[layout]])
     except ValueError:
         raise KeyError(sector) from None
 
@@ -122,6 +162,10 @@ def _arcs(layout: str) -> dict[str, Arc]:
         return {"all": Arc(*whole)}
     if layout == "ring":
         return {name: Arc(*edges) for name, edges in RINGS.items()}
+    if layout == "profile":
+        return {
+            f"{inner:g}-{outer:g}": Arc(inner, outer) for inner, outer in pairwise(PROFILE_EDGES)
+        }
     starts = {"wedge": WEDGES, "quadrant": QUADRANTS}[layout.removeprefix("ring-")]
     if not layout.startswith("ring-"):
         return {name: Arc(*whole, start, 90.0) for name, start in starts.items()}

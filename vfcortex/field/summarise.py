@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from vfcortex.arrays import Array
-from vfcortex.field.sectors import LAYOUTS, Arc, Square, sector_names, shape
+from vfcortex.field.sectors import LAYOUTS, POINT_LAYOUTS, point_weights, sector_names, shape
 
 # A response below this many standard errors cannot be told from none (one-sided 5%).
 FLOOR_Z = 1.645
@@ -27,7 +27,8 @@ class Partition:
     sectors
         ``area layout sector n_vertices area_mm2 status dropout``.
     members : sparse (sector, vertex)
-        1 for each usable, stimulated vertex of a sector that is measured.
+        The weight of each usable, stimulated vertex of a sector that is measured: 1, or for a
+        point its area times `point_weights`.
     """
 
     sectors: pd.DataFrame
@@ -36,9 +37,10 @@ class Partition:
     def mean(self, values: Array) -> Array:
         """Average (vertex, ...) values within sectors, passing over NaN; NaN where none is left."""
         known = np.isfinite(values)
-        count = self.members @ known.astype(np.float32)
         total = self.members @ np.where(known, values, 0)
-        return np.asarray(np.where(count > 0, total / count.clip(1), np.nan), float)
+        if known.ndim == 2 and (known == known[:, :1]).all():
+            known = known[:, :1]  # a time series is missing as a whole, so count it once
+        return _ratio(total, self.members @ known)
 
     def rows(self, metric: str, value: Array, se: Array, frequency: float = np.nan) -> pd.DataFrame:
         """The sector table's rows for one metric, given each sector's value and error."""
@@ -53,23 +55,6 @@ class Partition:
         return table
 
 
-def _expected_by_atlas(
-    positions: pd.DataFrame, shapes: list[Arc | Square], radius: float
-) -> tuple[Array, Array]:
-    """The (sector, vertex) places that the atlas gives, and the vertices that pRFs left unplaced.
-
-    Blind cortex has no pRF. Without this, a few stray pRFs from seeing cortex would make a blind
-    sector look normal.
-    """
-    unplaced = positions["x"].isna().to_numpy()
-    if "atlas_x" not in positions or not unplaced.any():
-        return np.zeros((len(shapes), len(positions)), bool), unplaced
-    x, y = positions[["atlas_x", "atlas_y"]].to_numpy(float).T
-    return np.array([region.contains(x, y) for region in shapes]) & (
-        np.hypot(x, y) <= radius
-    ), unplaced
-
-
 def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -> Partition:
     """Divide vertices among the sectors of every layout.
 
@@ -82,35 +67,66 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     radius
         Of the stimulus, in degrees. Cortex beyond it saw nothing, and would only dilute a sector.
     """
-    x, y, size = (positions[name].to_numpy(float) for name in ("x", "y", "area_mm2"))
     places = [(layout, name) for layout in LAYOUTS for name in sector_names(layout, eye)]
-    shapes = [shape(*place) for place in places]
-    stimulated = np.array([region.stimulated(radius) for region in shapes])
-    lit = np.flatnonzero(np.hypot(x, y) <= radius)
-    inside = np.array([region.contains(x[lit], y[lit]) for region in shapes])
-    inside &= stimulated[:, None]
+    table = pd.DataFrame(places, columns=["layout", "sector"])
+    stimulated = np.array([shape(*place).stimulated(radius) for place in places])
+    is_point = table["layout"].isin(POINT_LAYOUTS).to_numpy()
+    x, y, size = (positions[name].to_numpy(float) for name in ("x", "y", "area_mm2"))
+    reach = _reach(x, y, eye, radius).multiply(stimulated[:, None]).tocsr()
+    # Points weight vertices by their area, if that is known. Other sectors are plain means.
+    by_area = np.where(np.isnan(size).any(), 1.0, size)
+    weights = reach.multiply(~is_point[:, None]) + reach.multiply(is_point[:, None]) * by_area
+    # Blind cortex has no pRF. Unless a sector's pRFs are counted against the atlas's vertices,
+    # a few strays from seeing cortex would make a blind sector look normal.
+    by_atlas = reach
+    if "atlas_x" in positions and np.isnan(x).any():
+        by_atlas = _reach(*positions[["atlas_x", "atlas_y"]].to_numpy(float).T, eye, radius)
+
     areas = positions["area"].to_numpy(str)
-    expected, unplaced = _expected_by_atlas(positions, shapes, radius)
-    tables, blocks = [], []
+    tables, members = [], []
     for area in np.unique(areas):
-        held = inside & (areas[lit] == area)
-        kept = held & usable[lit]
-        count = kept.sum(axis=1)
-        dropout = np.where(held.any(axis=1), 1 - count / held.sum(axis=1).clip(1), np.nan)
-        due = expected[:, areas == area]
-        found = (due & ~unplaced[areas == area]).sum(axis=1) >= MIN_PLACED * due.sum(axis=1)
-        mapped = (dropout <= MAX_DROPOUT) & found
-        row, column = np.nonzero(kept & mapped[:, None])
-        blocks.append(
-            sparse.csr_array((np.ones(len(row)), (row, lit[column])), (len(places), len(x)))
-        )
+        own = areas == area
+        kept = reach.multiply(own & usable).tocsr()
+        kept.eliminate_zeros()
+        dropout = 1 - _ratio(weights @ (own & usable), weights @ own)
+        placed = by_atlas @ (own & ~np.isnan(x)) >= MIN_PLACED * (by_atlas @ own)
+        mapped = (dropout <= MAX_DROPOUT) & placed
+        members.append(weights.multiply(own & usable).multiply(mapped[:, None]))
+        # Kish's effective size, (Σw)² / Σw². With weights of 0 and 1 it is the plain area.
+        covered = kept @ size
+        effective = np.where(is_point, _ratio(covered**2, kept.power(2) @ size), covered)
         tables.append(
-            pd.DataFrame(places, columns=["layout", "sector"]).assign(
+            table.assign(
                 area=str(area),
-                n_vertices=count,
-                area_mm2=kept @ size[lit],
+                n_vertices=np.diff(kept.indptr).astype(int),
+                area_mm2=np.where(covered == 0, 0.0, effective),
                 status=np.select([~stimulated, ~mapped], ["not-stimulated", "not-mapped"], "ok"),
                 dropout=dropout,
             )
         )
-    return Partition(pd.concat(tables, ignore_index=True), sparse.vstack(blocks, format="csr"))
+    stacked = sparse.vstack(members, format="csr")
+    stacked.eliminate_zeros()
+    return Partition(pd.concat(tables, ignore_index=True), stacked)
+
+
+def _reach(x: Array, y: Array, eye: str, radius: float) -> sparse.csr_array:
+    """How far each stimulated vertex belongs to each sector, from 0 to 1, as (sector, vertex)."""
+    lit = np.flatnonzero(np.hypot(x, y) <= radius)
+    blocks = []
+    for layout in LAYOUTS:
+        shapes = [shape(layout, name) for name in sector_names(layout, eye)]
+        if layout in POINT_LAYOUTS:
+            point_x, point_y = np.transpose([point.centre for point in shapes])
+            block = point_weights(point_x, point_y, x[lit], y[lit])
+        else:
+            block = np.array([sector.contains(x[lit], y[lit]) for sector in shapes], float)
+        row, column = np.nonzero(block)
+        blocks.append(
+            sparse.csr_array((block[row, column], (row, lit[column])), (len(shapes), len(x)))
+        )
+    return sparse.vstack(blocks, format="csr")
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    """NaN where the bottom is 0."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan), float)

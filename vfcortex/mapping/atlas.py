@@ -21,10 +21,15 @@ from vfcortex.io.images.surfaces import (
 )
 from vfcortex.io.stored.sidecar import describe
 from vfcortex.io.tables.writing import write_table
-from vfcortex.mapping.calibration import calibrate, scale_for
+from vfcortex.mapping.calibration import CALIBRATIONS, calibrate, scale_for
 from vfcortex.mapping.template import flatten, resample_template
 
+# A mesh with fewer is a fragment, or is not registered to fsaverage.
 _MIN_V1_VERTICES = 20
+_CALIBRATION_WORDS = {
+    "horton-hoyt": "Horton-Hoyt from V1's area; V2 and V3 take V1's monotone map",
+    "none": "None: the template's own eccentricities",
+}
 _DEGREES = ("x", "y", "eccentricity", "polar_angle", "template_eccentricity")
 
 
@@ -37,13 +42,16 @@ class Atlas:
     vertices
         ``hemi vertex area x y eccentricity polar_angle area_mm2``, and more; left hemisphere first.
     calibration
-        ``hemi v1_area_mm2 scale``.
+        ``hemi v1_area_mm2 scale``. The scale is in mm, and NaN if the atlas is not calibrated.
+    calibrated_by
+        ``horton-hoyt`` or ``none``.
     """
 
     subject: Path
     hemispheres: Mapping[str, Hemisphere]
     vertices: pd.DataFrame
     calibration: pd.DataFrame
+    calibrated_by: str = "horton-hoyt"
 
     def save(self, folder: StrPath) -> Path:
         """Write ``atlas.tsv``, ``calibration.tsv``, and overlays that Freeview opens."""
@@ -63,7 +71,7 @@ class Atlas:
             units=dict.fromkeys(_DEGREES, "degrees") | {"area_mm2": "mm^2", "scale": "mm"},
             settings={
                 "Template": "Benson 2014, version 4.0",
-                "Calibration": "Horton-Hoyt from V1's area; V2 and V3 take V1's monotone map",
+                "Calibration": _CALIBRATION_WORDS[self.calibrated_by],
             },
             inputs=[path for hemi in HEMISPHERES for path in surface_files(self.subject, hemi)],
         )
@@ -71,7 +79,7 @@ class Atlas:
         return write_table(folder / "atlas.tsv", self.vertices, sidecar)
 
 
-def map_hemisphere(hemisphere: Hemisphere) -> pd.DataFrame:
+def map_hemisphere(hemisphere: Hemisphere, calibration: str = "horton-hoyt") -> pd.DataFrame:
     """The atlas's rows for one hemisphere; none if the mesh has too little of V1."""
     rows = resample_template(hemisphere.name, hemisphere.sphere)
     vertex, in_v1 = rows["vertex"].to_numpy(), (rows["area"] == "V1").to_numpy()
@@ -79,7 +87,7 @@ def map_hemisphere(hemisphere: Hemisphere) -> pd.DataFrame:
         return rows.iloc[:0]
     template, angle = to_polar(rows["x"].to_numpy(), rows["y"].to_numpy())
     areas = hemisphere.vertex_areas()[vertex]
-    eccentricity = calibrate(template, areas, in_v1)
+    eccentricity = template if calibration == "none" else calibrate(template, areas, in_v1)
     x, y = to_cartesian(eccentricity, angle)
     flat_x, flat_y = flatten(hemisphere.name, hemisphere.sphere[vertex])
     rows.insert(0, "hemi", hemisphere.name)
@@ -95,19 +103,23 @@ def map_hemisphere(hemisphere: Hemisphere) -> pd.DataFrame:
     )
 
 
-def map_atlas(subject: StrPath) -> Atlas:
+def map_atlas(subject: StrPath, *, calibration: str = "horton-hoyt") -> Atlas:
     """Resample the Benson template to a subject, and calibrate it to the area of their V1.
 
     Parameters
     ----------
     subject
         A FreeSurfer subject's folder, with ``surf/?h.white``, ``?h.pial`` and ``?h.sphere.reg``.
+    calibration
+        ``horton-hoyt``, or ``none`` to keep the template's own eccentricities.
     """
+    if calibration not in CALIBRATIONS:
+        raise InputError("calibration", f"is {calibration!r}", f"Give {' or '.join(CALIBRATIONS)}")
     hemispheres = {hemi: read_hemisphere(subject, hemi) for hemi in HEMISPHERES}
     check_sides(subject, *hemispheres.values())
     parts, scales = [], []
     for hemi, hemisphere in hemispheres.items():
-        rows = map_hemisphere(hemisphere)
+        rows = map_hemisphere(hemisphere, calibration)
         area = 0.0 if rows.empty else float(np.sum(rows["area_mm2"][rows["area"] == "V1"]))
         if area <= 0:
             raise InputError(
@@ -116,7 +128,7 @@ def map_atlas(subject: StrPath) -> Atlas:
                 "Give the subject's full surfaces, registered to fsaverage",
             )
         parts.append(rows)
-        scales.append({"hemi": hemi, "v1_area_mm2": area, "scale": scale_for(area)})
-    return Atlas(
-        Path(subject), hemispheres, pd.concat(parts, ignore_index=True), pd.DataFrame(scales)
-    )
+        scale = np.nan if calibration == "none" else scale_for(area)
+        scales.append({"hemi": hemi, "v1_area_mm2": area, "scale": scale})
+    vertices = pd.concat(parts, ignore_index=True)
+    return Atlas(Path(subject), hemispheres, vertices, pd.DataFrame(scales), calibration)

@@ -7,15 +7,19 @@ Magnification is ``scale / (r + 0.75)`` mm a degree, so the area of one hemisphe
 import numpy as np
 
 from vfcortex.arrays import Array
+from vfcortex.field.coordinates import FOVEAL_OFFSET
 
-OFFSET = 0.75
+OFFSET = FOVEAL_OFFSET
+# The choices of calibration. The first is the default.
+CALIBRATIONS = ("horton-hoyt", "none")
+# Degrees: where the template's V1 ends.
 MAX_ECCENTRICITY = 90.0
 
 
 def area_within(eccentricity: Array | float, scale: float) -> Array:
     """V1's area within an eccentricity, in mm²."""
     r = np.asarray(eccentricity)
-    return np.asarray(np.pi * scale**2 * (np.log1p(r / OFFSET) - r / (r + OFFSET)))
+    return np.asarray(np.pi * scale**2 * (np.log1p(r / FOVEAL_OFFSET) - r / (r + FOVEAL_OFFSET)))
 
 
 def scale_for(v1_area: float) -> float:
@@ -30,7 +34,7 @@ def calibrate(eccentricity: Array, area_mm2: Array, in_v1: Array) -> Array:
     """
     order = np.flatnonzero(in_v1)[np.argsort(eccentricity[in_v1], kind="stable")]
     areas = area_mm2[order]
-    radii = np.geomspace(OFFSET, MAX_ECCENTRICITY + OFFSET, 20_000) - OFFSET
+    radii = np.geomspace(FOVEAL_OFFSET, MAX_ECCENTRICITY + FOVEAL_OFFSET, 20_000) - FOVEAL_OFFSET
     new = np.interp(np.cumsum(areas) - areas / 2, area_within(radii, scale_for(areas.sum())), radii)
     calibrated = np.interp(eccentricity, eccentricity[order], new)
     calibrated[order] = new

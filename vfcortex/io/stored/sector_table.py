@@ -166,7 +166,9 @@ def _spelling(name: str, text: str) -> str:
         return "24-2"
     plain = text.casefold().replace("–", "-")
     if name == "sector":
-        known = any(plain in sectors.sector_names(layout) for layout in sectors.LAYOUTS[:-1])
+        known = any(
+            plain in sectors.sector_names(layout) for layout in (*sectors.POLAR_LAYOUTS, "profile")
+        )
         return plain if known else text
     return re.sub(r"[ _]", "-", plain) if name == "status" else plain
 

@@ -73,7 +73,9 @@ def test_sectors_without_stimulus_cortex_or_signal_have_no_value():
 
 def test_10_2_is_the_68_odd_points_within_9_point_2_degrees():
     odd = range(-9, 10, 2)
-    assert set(grid.points("OS", "10-2")) == {(x, y) for x in odd for y in odd if x * x + y * y < 85}
+    assert set(grid.points("OS", "10-2")) == {
+        (x, y) for x in odd for y in odd if x * x + y * y < 85
+    }
     assert len(sector_names("10-2-points", "OD")) == 68
 
 

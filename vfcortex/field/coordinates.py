@@ -5,7 +5,7 @@ import numpy as np
 from vfcortex.arrays import Array
 
 EYES = ("OD", "OS", "OU")
-# Degrees. Cortical magnification is proportional to 1 / (eccentricity + this) (Horton & Hoyt, 1991).
+# Degrees. Cortical magnification goes as 1 / (eccentricity + this) (Horton & Hoyt, 1991).
 FOVEAL_OFFSET = 0.75
 
 

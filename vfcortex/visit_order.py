@@ -1,6 +1,15 @@
-"""The order of each person's visits."""
+"""The order of a person's visits, and which side of treatment each lies on.
+
+Progress and trials both follow these rules. Dates decide. Labels decide only where they state an
+order, because a wrong guess would report recovery as loss.
+"""
 
 import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import combinations
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,43 +19,137 @@ from vfcortex.field.schema import VISIT
 
 DAYS_A_YEAR = 365.25
 
-# The alphabet puts "post" before "pre", "retest" before "test" and "month6" before "week2".
-_EARLY = (
-    re.compile(r"screen(ing)?\d*"),
-    re.compile(r"(base(line)?|bl|before|test|pre(op|test|treatment|tx|dose)?)\d*"),
-)
-_DAYS = {"d": 1.0, "w": 7.0, "m": DAYS_A_YEAR / 12, "y": DAYS_A_YEAR}
+
+class _Stage(IntEnum):
+    """What a session's label says of its place in a study. The values are in display order."""
+
+    SCREENING = 0
+    BASELINE = 1
+    PRE = 2
+    ELAPSED = 3
+    UNSTATED = 4
+    FOLLOW_UP = 5
+    POST = 6
+
+
+_EVENT = r"(op|test|treat(ment)?|tx|rx|dose|dosing|inj(ection)?|surg(ery)?|therapy|gt|drug|scan)?"
+# Matched against a label without case or punctuation.
+_STAGES = {
+    _Stage.SCREENING: re.compile(r"screen(ing)?\d*"),
+    _Stage.BASELINE: re.compile(r"(base(line)?|bl|test)\d*"),
+    _Stage.PRE: re.compile(rf"(pre|before){_EVENT}\d*"),
+    _Stage.FOLLOW_UP: re.compile(r"(followup|fu|retest)\d*"),
+    _Stage.POST: re.compile(rf"(post|after){_EVENT}\d*"),
+}
+_DAYS_IN = {"d": 1.0, "w": 7.0, "m": DAYS_A_YEAR / 12, "y": DAYS_A_YEAR}
 _UNIT = r"(days?|d|weeks?|wks?|w|months?|mos?|m|years?|yrs?|y)"
-_ELAPSED = re.compile(rf"(?:post)?(?:{_UNIT}(\d+)|(\d+){_UNIT})")
+_ELAPSED = re.compile(rf"(?:post{_EVENT}|followup|fu)?(?P<time>{_UNIT}\d+|\d+{_UNIT})")
+# A longer number may be a date, and only YYYYMMDD sorts by time.
+_NUMBERED = re.compile(r"(?P<stem>\D*)(?P<number>\d{1,4}|(19|20)\d\d(0\d|1[012])[0-3]\d)")
+
+
+@dataclass(frozen=True)
+class _Label:
+    """A label's stage, and its ``position`` among labels with the same ``stem``, if it has one."""
+
+    stage: _Stage
+    stem: str | None = None
+    position: float = 0.0
+
+
+def _word(label: object) -> str:
+    text = label.lower().removeprefix("ses-") if isinstance(label, str) else ""
+    # "day-7" may be a week before treatment or a week after, so its hyphen is kept.
+    return re.sub(r"[_ ]|(?<!day)-", "", text)
+
+
+def _parse(label: object) -> _Label:
+    word = _word(label)
+    if elapsed := _ELAPSED.fullmatch(word):
+        unit, count = (re.sub(other, "", elapsed["time"]) for other in (r"\d", r"\D"))
+        return _Label(_Stage.ELAPSED, "days", int(count) * _DAYS_IN[unit[0]])
+    stage = next((s for s, words in _STAGES.items() if words.fullmatch(word)), _Stage.UNSTATED)
+    numbered = _NUMBERED.fullmatch(word)
+    if numbered and not re.search(r"-|minus|pre[dwmy]|^(day|week|month)m$", numbered["stem"]):
+        return _Label(stage, numbered["stem"], int(numbered["number"]))
+    return _Label(stage, None if stage == _Stage.UNSTATED else word)
+
+
+def _is_earlier(first: _Label, second: _Label) -> bool:
+    """Whether the labels themselves say that ``first`` came before ``second``."""
+    if first.stem is not None and first.stem == second.stem:
+        return first.position < second.position
+    if first.stage == _Stage.SCREENING:
+        return second.stage > _Stage.SCREENING
+    if first.stage == _Stage.BASELINE:
+        return second.stage > _Stage.PRE
+    return (
+        first.stage == _Stage.PRE and second.stage > _Stage.PRE and second.stage != _Stage.UNSTATED
+    )
 
 
 def natural_key(label: object) -> tuple[int, float, list[str | int]]:
-    """Sort key for a session label: ``ses-2`` before ``ses-10``, ``ses-pre`` before ``ses-post``.
+    """Sort key for listing labels: ``ses-2`` before ``ses-10``, ``ses-pre`` before ``ses-post``.
 
-    Screening and baseline labels come first, then elapsed times such as ``week2`` and ``6mo``,
-    then the rest, with their numbers compared as numbers.
+    It sorts any labels, so it is no evidence of the order in time. `label_order` is.
     """
     text = label.lower().removeprefix("ses-") if isinstance(label, str) else ""
     parts = [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text))]
-    word = re.sub(r"[-_ ]", "", text)
-    for stage, pattern in enumerate(_EARLY):
-        if not word or pattern.fullmatch(word):
-            return stage, 0.0, parts
-    if elapsed := _ELAPSED.fullmatch(word):
-        unit, count = elapsed[1] or elapsed[4], elapsed[2] or elapsed[3]
-        return len(_EARLY), int(count) * _DAYS[unit[0]], parts
-    return len(_EARLY) + 1, 0.0, parts
+    parsed = _parse(label)
+    days = parsed.position if parsed.stage == _Stage.ELAPSED else 0.0
+    return parsed.stage if text else -1, days, parts
 
 
-def order_visits(sectors: pd.DataFrame) -> pd.DataFrame:
+def label_order(labels: Iterable[Any]) -> list[Any] | None:
+    """Session labels from earliest to latest, or None if they do not state their order.
+
+    They state it by numbers after one stem (``V2``, ``V11``), by elapsed times (``week2``,
+    ``6mo``), or by stages: screening, then baseline or ``pre``, then follow-up or ``post``.
+    """
+    ordered = sorted(labels, key=natural_key)
+    pairs = combinations(map(_parse, ordered), 2)
+    return ordered if all(_is_earlier(*pair) for pair in pairs) else None
+
+
+def treatment_stage(
+    session_id: object, date: Any, treatment_date: Any
+) -> Literal["before", "after"] | None:
+    """Whether a scan came before or after treatment; None if nothing says.
+
+    A scan on the day of treatment is before it, unless its label says otherwise. A scan that is
+    ``after`` must never enter a baseline. Dates are ISO 8601 text, timestamps, or missing.
+    """
+    label, day = _parse(session_id), None
+    if pd.notna(date) and pd.notna(treatment_date):
+        day = (pd.Timestamp(date).date() - pd.Timestamp(treatment_date).date()).days
+    if day:
+        return "after" if day > 0 else "before"
+    if label.stage == _Stage.POST or (
+        label.stage == _Stage.ELAPSED and "post" in _word(session_id)
+    ):
+        return "after"
+    # Without a treatment, "month6" and "followup" may be visits of a natural history study.
+    later = label.stage == _Stage.FOLLOW_UP or (label.stage == _Stage.ELAPSED and label.position)
+    if later and pd.notna(treatment_date):
+        return "after"
+    return "before" if day == 0 or label.stage <= _Stage.PRE else None
+
+
+def order_visits(
+    sectors: pd.DataFrame, *, first: Collection[str] = (), strict: bool = True
+) -> pd.DataFrame:
     """List each person's visits, earliest first.
 
-    A person's visits go by date if every one has a date, and otherwise by `natural_key`.
+    They go by date if every one has a date. Otherwise, and within a day, they go by `label_order`.
 
     Parameters
     ----------
     sectors
         Any table with ``participant_id``, ``session_id`` and, optionally, ``date``.
+    first
+        Sessions that the user named as the baseline. They come first if nothing else says.
+    strict
+        If false, visits in an unknown order go by `natural_key`, with ``ordered_by`` ``unknown``.
 
     Returns
     -------
@@ -58,37 +161,59 @@ def order_visits(sectors: pd.DataFrame) -> pd.DataFrame:
     Raises
     ------
     InputError
-        If some visits lack a date and the labels contradict the dates of the others.
+        If the order is unknown, or the labels contradict the dates that some visits have.
     """
     rows = sectors.reindex(columns=[*VISIT, "date"]).drop_duplicates()
     rows["date"] = parse_dates(rows["date"])
     visits = rows.groupby(VISIT, dropna=False, sort=False, as_index=False)["date"].min()
     # Grouping turns a column with no labels at all into numbers, which would not merge back.
     visits = visits.astype(rows.dtypes[VISIT].to_dict())
-    keys = [
-        (natural_key(person)[2], person, natural_key(session))
-        for person, session in zip(visits["participant_id"], visits["session_id"], strict=True)
-    ]
-    visits = visits.iloc[sorted(range(len(keys)), key=keys.__getitem__)].reset_index(drop=True)
+    sessions, dates = visits["session_id"].tolist(), visits["date"].tolist()
+    people = visits.groupby("participant_id").indices
+    order: list[int] = []
+    ordered_by: list[str] = []
+    for person in sorted(people, key=lambda name: (natural_key(name)[2], name)):
+        own = sorted(people[person], key=lambda i: natural_key(sessions[i]))
+        dated = all(pd.notna(dates[i]) for i in own)
+        if dated:
+            own.sort(key=dates.__getitem__)
+        elif label_order(sessions[i] for i in own) is None:
+            own.sort(key=lambda i: sessions[i] not in first)
+        doubt = _doubt([sessions[i] for i in own], [dates[i] for i in own], first)
+        if doubt and strict:
+            remedy = "Give every visit a date, as acq_time in sessions.tsv or date in its table"
+            raise InputError(person, f"{doubt}, so the order of visits is unknown", remedy)
+        order += own
+        ordered_by += ["unknown" if doubt else "date" if dated else "label"] * len(own)
+    visits = visits.iloc[order].reset_index(drop=True)
+    by_person = visits.groupby("participant_id")
+    days = (visits["date"] - by_person["date"].transform("min")).dt.total_seconds() / 86400
+    return visits.assign(
+        visit=by_person.cumcount() + 1,
+        years=(days / DAYS_A_YEAR).where(np.equal(np.array(ordered_by, object), "date")),
+        ordered_by=ordered_by,
+    )
 
-    person = visits["participant_id"]
-    dated = visits["date"].notna().groupby(person).transform("all")
-    backwards = ~dated & (visits["date"] < visits["date"].groupby(person).cummax())
-    if backwards.any():
-        name = person[backwards].iloc[0]
-        undated = visits["session_id"][(person == name) & visits["date"].isna()]
-        raise InputError(
-            name,
-            f"{listed(list(undated))} has no date, and the other visits' dates do not follow "
-            "their labels, so the order of visits is unknown",
-            "Give every visit a date",
-        )
-    years = (visits["date"] - visits["date"].groupby(person).transform("min")).dt.total_seconds()
-    years = (years / 86400 / DAYS_A_YEAR).where(dated)
-    visits = visits.assign(years=years, ordered_by=np.where(dated, "date", "label"))
-    visits = visits.iloc[np.lexsort((years.fillna(0.0), pd.factorize(person)[0]))]
-    visits.insert(3, "visit", visits.groupby("participant_id").cumcount() + 1)
-    return visits.reset_index(drop=True)
+
+def _doubt(sessions: list[Any], dates: list[Any], first: Collection[str]) -> str | None:
+    """Why one person's visits, as they are now sorted, may be out of order."""
+    names = [
+        session if isinstance(session, str) else "a visit with no label" for session in sessions
+    ]
+    undated = [name for name, date in zip(names, dates, strict=True) if pd.isna(date)]
+    known = [date for date in dates if pd.notna(date)]
+    if not undated:
+        for date in {date for date in known if known.count(date) > 1}:
+            tied = [name for name, own in zip(names, dates, strict=True) if own == date]
+            if label_order(tied) is None:
+                return f"{listed(tied)} have the same date and time"
+        return None
+    lacking = f"{listed(undated)} {'has' if len(undated) == 1 else 'have'} no date"
+    if label_order(session for session in sessions if session not in first) is None:
+        return f"{lacking}, and the labels do not say which came first"
+    if known != sorted(known):
+        return f"{lacking}, and the other visits' dates do not follow their labels"
+    return None
 
 
 def parse_dates(dates: pd.Series) -> pd.Series:

@@ -54,7 +54,7 @@ def cohort_statistics(
     """
     table = sectors.reindex(columns=[*REQUIRED, *CONTEXT, "group"])
     table = table.astype({"spatial_frequency": float, "value": float})
-    visits = order_visits(table)
+    visits = order_visits(table, strict=False)
     table = table.merge(visits[[*VISIT, "visit"]], on=VISIT)
     table["included"] = _in_group(table["group"], group)
     rows = _usable(table[table["included"]])

@@ -131,7 +131,8 @@ class Visit:
     @cached_property
     def history(self) -> list[str | None]:
         """The person's sessions, earliest first."""
-        return [s if pd.notna(s) else None for s in order_visits(self._dates)["session_id"]]
+        sessions = order_visits(self._dates, strict=False)["session_id"]
+        return [s if pd.notna(s) else None for s in sessions]
 
     @cached_property
     def prf_runs(self) -> list[RunFiles]:

@@ -1,0 +1,203 @@
+"""From simulated BOLD to a trial's result, for eyes that recover, go blind or stay blind.
+
+Each person is scanned in every state of vision with the same cortex, day's gain and noise. The
+arms of a trial are therefore twins, and their difference in an unchanged sector is the method's
+bias, with little sampling error. Run as ``python benchmarks/trial_bold.py [--seed N]``.
+"""
+
+import argparse
+import tempfile
+import warnings
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from targets import Scoreboard
+
+import vfcortex
+from vfcortex.errors import VfcortexWarning
+from vfcortex.normative.trial.conduct import Trial, analyse_trial
+from vfcortex.normative.trial.plan import Plan
+from vfcortex.normative.trial.plan_file import PlanFile
+from vfcortex.normative.trial.roster import read_roster
+from vfcortex.simulate.people import Conditions, Defect, Person, Session
+from vfcortex.simulate.study import simulate_study
+
+NOISE_LEVELS = (1.0, 2.5)  # a vertex's temporal SD, in percent
+PEOPLE = 4
+RUNS = 4
+RESIDUAL = 0.12  # the share of its response that a nearly blind field keeps
+STATES = {
+    "seeing": None,
+    "right half blind": Defect("right"),
+    "blind": Defect("blind"),
+    "nearly blind": Defect("blind", RESIDUAL),
+    "right half recovered": Defect("left", RESIDUAL),
+}
+# A course is the state at baseline and at follow-up. Its control arm stays in the first.
+COURSES = {
+    "nearly blind to recovered": ("nearly blind", "right half recovered"),
+    "seeing to half blind": ("seeing", "right half blind"),
+    "seeing to blind": ("seeing", "blind"),
+}
+# Sudden head movements in each person's run: the restless ones must be excluded in every state.
+SPIKES = (0, 0, 0, 10, 25, 60)
+METRICS = {"slope": {"metric": "slope", "spatial_frequency": 1.0}, "AUC": {"metric": "auc"}}
+# The innermost ring is left out, since its receptive fields reach across the vertical meridian.
+RINGS = ("2.5-4.5", "4.5-9.5", "9.5-15")
+SCRATCH = tempfile.TemporaryDirectory()
+
+
+@cache
+def study(state: str, noise: float, seed: int) -> Path:
+    """Everyone at two visits in one state of vision, with nCSF runs."""
+    defects = {"OD": defect} if (defect := STATES[state]) else {}
+    sessions = tuple(Session(day, {"ncsf": RUNS}, defects) for day in (0, 180))
+    people = [Person(f"p{n}", "patient", 30.0, sessions) for n in range(PEOPLE)]
+    conditions = Conditions(eyes=("OD",), noise=noise, mesh_level=5)
+    return simulate_study(Path(SCRATCH.name, f"{state} {noise}"), people, conditions, seed)
+
+
+@cache
+def measured(state: str, session: str, runs: int, noise: float, seed: int) -> pd.DataFrame:
+    """Everyone's sector tables at one visit, from its first ``runs`` runs."""
+    settings = vfcortex.Settings(exclude=[f"run-{n + 1}" for n in range(runs, RUNS)])
+    folder = study(state, noise, seed)
+    return pd.concat(
+        vfcortex.measure(folder, f"p{n}", session, settings=settings).sectors for n in range(PEOPLE)
+    )
+
+
+def run_trial(arms: dict[str, Sequence[pd.DataFrame]]) -> Trial:
+    """Analyse each arm's visits, for slope and AUC on each side. A second arm is the control."""
+    active, *control = arms
+    endpoints = [
+        {
+            "code": f"{name}{side[0]}".upper(),
+            "layout": "ring-wedge",
+            "sectors": [f"{ring}/{side}" for ring in RINGS],
+            **measure,
+        }
+        for name, measure in METRICS.items()
+        for side in ("right", "left")
+    ]
+    analysis = "ancova" if control else "change"
+    plan = Plan.model_validate(
+        {
+            "plan_version": 1,
+            "study_id": "SIMULATED",
+            "arms": {"active": [active], "control": control[0] if control else None},
+            "eyes": {"design": "study-only"},
+            "baseline": {"sessions": ["1"]},
+            "visits": [{"name": "Follow-up", "sessions": ["2"]}],
+            "endpoints": endpoints,
+            "tests": [{"endpoint": "SLOPER", "analysis": analysis, "visit": "Follow-up"}],
+        }
+    )
+    sectors = pd.concat(
+        (
+            visit.assign(participant_id=visit["participant_id"] + arm, arm=arm)
+            for arm, visits in arms.items()
+            for visit in visits
+        ),
+        ignore_index=True,
+    )
+    path = Path(SCRATCH.name, "participants.tsv")
+    people = sectors[["participant_id", "arm"]].drop_duplicates().assign(study_eye="OD")
+    people.to_csv(path, sep="\t", index=False)
+    return analyse_trial(PlanFile(plan, path, ""), sectors, read_roster(path, plan))
+
+
+def effect(trial: Trial, code: str) -> pd.Series:
+    """The ANCOVA effect on an endpoint or, in a single arm, its change."""
+    results = trial.tables["results"]
+    return results[(results["endpoint"] == code) & (results["analysis"] != "mmrm")].iloc[0]
+
+
+def level(trial: Trial, code: str) -> float:
+    """An endpoint's mean at baseline."""
+    values = trial.tables["values"]
+    return float(values["baseline"][values["endpoint"] == code].mean())
+
+
+def excluded(trial: Trial) -> float:
+    return 100 * float((~trial.tables["scans"]["used"]).mean())
+
+
+def courses(board: Scoreboard, noise: float, seed: int) -> None:
+    def visit(state: str, session: str, runs: int = RUNS) -> pd.DataFrame:
+        return measured(state, session, runs, noise, seed)
+
+    for runs in (RUNS, RUNS - 1):
+        lacking = ", a run missing" * (runs < RUNS)
+        for course, (before, after) in COURSES.items():
+            print(f"  {course}{lacking}")
+            baseline = visit(before, "1")
+            trial = run_trial(
+                {
+                    "treated": [baseline, visit(after, "2", runs)],
+                    "sham": [baseline, visit(before, "2")],
+                }
+            )
+            board.figure("    scans excluded", excluded(trial), high=0, unit="%")
+            for name in METRICS:
+                changed, same = (f"{name}{side}".upper() for side in "RL")
+                found = effect(trial, changed)
+                planted = 1 if "recovered" in course else -1
+                p = found["p"] if planted * found["estimate"] > 0 else 1
+                board.figure(f"    {name}, changed side: p in the planted direction", p, high=0.05)
+                if after != "blind":
+                    moved = 100 * effect(trial, same)["estimate"] / level(trial, same)
+                    board.figure(f"    {name}, unchanged side moves", moved, -5, 5, "%")
+        # A blind sector's own value is near 0, so its change is a share of the seeing value.
+        print(f"  stable blind{lacking}")
+        blind = run_trial({"treated": [visit("blind", "1"), visit("blind", "2", runs)]})
+        board.figure("    scans excluded", excluded(blind), high=0, unit="%")
+        for name in METRICS:
+            codes = [f"{name}{side}".upper() for side in "RL"]
+            moved = 100 * np.mean([effect(blind, c)["estimate"] / level(trial, c) for c in codes])
+            board.figure(f"    {name} moves, as a share of the seeing value", moved, -5, 5, "%")
+    for state in ("seeing", "right half recovered"):
+        one, four = (visit(state, "2", runs).query("metric == 'auc'") for runs in (1, RUNS))
+        right = "area == 'V1' and layout == 'wedge' and sector == 'right'"
+        ratio = one.query(right)["value"].mean() / four.query(right)["value"].mean()
+        board.figure(
+            f"  {state}: one run's AUC against four runs'", 100 * (ratio - 1), -10, 10, "%"
+        )
+
+
+def exclusion(board: Scoreboard, noise: float, seed: int) -> None:
+    """One run of gratings, from still and restless people, in each state of vision."""
+    unreliable = {}
+    for state in ("seeing", "right half recovered", "nearly blind", "blind"):
+        sessions = (Session(defects={"OD": defect} if (defect := STATES[state]) else {}),)
+        marks = []
+        for n, spikes in enumerate(SPIKES):
+            conditions = Conditions(eyes=("OD",), noise=noise, mesh_level=5, spikes=spikes)
+            folder = Path(SCRATCH.name, f"gratings {state} {noise} {n}")
+            simulate_study(folder, [Person(f"g{n}", "patient", 30.0, sessions)], conditions, seed)
+            marks.append(vfcortex.measure(folder, f"g{n}").sectors["unreliable"].notna().any())
+        unreliable[state] = np.array(marks)
+        board.figure(f"  {state}: unreliable, of {len(SPIKES)} people", sum(marks), low=1)
+    unequal = np.ptp(np.array(list(unreliable.values()), int), axis=0).sum()
+    board.figure("  people whose exclusion depends on their vision", unequal, high=0)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=14)
+    parser.add_argument("--noise", type=float, action="append")
+    options, board = parser.parse_args(), Scoreboard()
+    warnings.simplefilter("ignore", VfcortexWarning)
+    with SCRATCH:
+        for noise in options.noise or NOISE_LEVELS:
+            print(f"Noise of {noise:g}% (simulated data)")
+            exclusion(board, noise, options.seed)
+            courses(board, noise, options.seed)
+    board.finish()
+
+
+if __name__ == "__main__":
+    main()

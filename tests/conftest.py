@@ -52,3 +52,32 @@ def command(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="module")
+def chromium(need):
+    from playwright.sync_api import sync_playwright
+
+    program = need("chromium")
+    with sync_playwright() as driver, driver.chromium.launch(executable_path=program) as browser:
+        yield browser
+
+
+@pytest.fixture
+def browse(chromium):
+    """Open a file with no network. A script error, a dialog or a request fails the test."""
+    faults = []
+
+    def open_file(path):
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda said: said.type == "error" and faults.append(said.text))
+        page.on("request", lambda sent: sent.url.startswith("file:") or faults.append(sent.url))
+        page.goto(path.resolve().as_uri())
+        return page
+
+    with chromium.new_context(offline=True) as context:
+        context.set_default_timeout(120_000)
+        yield open_file
+    assert faults == []

@@ -4,11 +4,11 @@ import sys
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vfcortex.cli.commands.norms import Paper
+from vfcortex.cli.options import AgeModel, Paper, PaperOption, PerimetryFiles, option
 
 if TYPE_CHECKING:
     from vfcortex.cli.runner.pool import Outcome
@@ -18,10 +18,6 @@ Level = StrEnum("Level", ["participant", "group"])
 Mapping = StrEnum("Mapping", ["atlas", "prf", "hybrid"])
 Calibration = StrEnum("Calibration", {"horton_hoyt": "horton-hoyt", "none": "none"})
 _MOST_LINES = 20
-
-
-def _option(metavar: str, text: str, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, **more)
 
 
 def _high_pass(text: str) -> float | None:
@@ -43,21 +39,21 @@ def assess(
     ] = None,
     participant_label: Annotated[
         list[str] | None,
-        _option("L", "Only these people.", "--participant-label", "--participant_label"),
+        option("L", "Only these people.", "--participant-label", "--participant_label"),
     ] = None,
-    session_label: Annotated[list[str] | None, _option("L", "Only these sessions.")] = None,
-    task: Annotated[list[str] | None, _option("T", "Only these tasks.")] = None,
+    session_label: Annotated[list[str] | None, option("L", "Only these sessions.")] = None,
+    task: Annotated[list[str] | None, option("T", "Only these tasks.")] = None,
     exclude: Annotated[
-        list[str] | None, _option("RUN", "Leave out runs with these entities: sub-03_run-2.")
+        list[str] | None, option("RUN", "Leave out runs with these entities: sub-03_run-2.")
     ] = None,
-    fmriprep_dir: Annotated[Path | None, _option("DIR", "Default: derivatives/fmriprep.")] = None,
-    fs_subjects_dir: Annotated[Path | None, _option("DIR", "FreeSurfer's subjects.")] = None,
+    fmriprep_dir: Annotated[Path | None, option("DIR", "Default: derivatives/fmriprep.")] = None,
+    fs_subjects_dir: Annotated[Path | None, option("DIR", "FreeSurfer's subjects.")] = None,
     space: Annotated[
-        str | None, _option("NAME", "fsnative, fsaverage or T1w. Default: the first found.")
+        str | None, option("NAME", "fsnative, fsaverage or T1w. Default: the first found.")
     ] = None,
-    betas: Annotated[Path | None, _option("FILE", "A manifest of betas, in place of BOLD.")] = None,
+    betas: Annotated[Path | None, option("FILE", "A manifest of betas, in place of BOLD.")] = None,
     conditions: Annotated[
-        Path | None, _option("FILE", "Each trial_type's frequency and contrast.")
+        Path | None, option("FILE", "Each trial_type's frequency and contrast.")
     ] = None,
     mapping: Annotated[
         Mapping, typer.Option(help="How cortex is placed in the field.")
@@ -65,39 +61,35 @@ def assess(
     calibration: Annotated[
         Calibration, typer.Option(help="How the atlas's eccentricities are fitted to V1's size.")
     ] = Calibration.horton_hoyt,
-    maps: Annotated[Path | None, _option("DIR", "Retinotopic maps from another tool.")] = None,
+    maps: Annotated[Path | None, option("DIR", "Retinotopic maps from another tool.")] = None,
     maps_convention: Annotated[
-        str | None, _option("NAME", "Their convention, if it is not that tool's usual one.")
+        str | None, option("NAME", "Their convention, if it is not that tool's usual one.")
     ] = None,
     v1_label: Annotated[
-        str | None, _option("NAME", "Take V1 from each subject's label/?h.NAME.label.")
+        str | None, option("NAME", "Take V1 from each subject's label/?h.NAME.label.")
     ] = None,
     stimulus_radius: Annotated[
-        float | None, _option("DEG", "Default: StimulusRadius in a sidecar, else 20.")
+        float | None, option("DEG", "Default: StimulusRadius in a sidecar, else 20.")
     ] = None,
-    hrf: Annotated[str, _option("NAME", "spm, glover, boynton, fit or a file.")] = "spm",
-    high_pass: Annotated[str, _option("SECONDS", "Slower drift is removed; or none.")] = "128",
-    gaze: Annotated[Path | None, _option("FILE", "An eye-tracker recording of the visit.")] = None,
+    hrf: Annotated[str, option("NAME", "spm, glover, boynton, fit or a file.")] = "spm",
+    high_pass: Annotated[str, option("SECONDS", "Slower drift is removed; or none.")] = "128",
+    gaze: Annotated[Path | None, option("FILE", "An eye-tracker recording of the visit.")] = None,
     pixels_per_degree: Annotated[
-        float | None, _option("N", "For recordings that do not state it.")
+        float | None, option("N", "For recordings that do not state it.")
     ] = None,
     screen: Annotated[
-        tuple[float, float] | None, _option("W H", "The display's size in pixels, likewise.")
+        tuple[float, float] | None, option("W H", "The display's size in pixels, likewise.")
     ] = None,
-    norms: Annotated[Path | None, _option("FILE", "Score against these norms.")] = None,
-    perimetry: Annotated[
-        list[Path] | None, _option("FILE", "Perimetry files or folders to compare with.")
-    ] = None,
-    age_model: Annotated[
-        Path | None, _option("FILE", "Normal perimetry by age, for exams without deviations.")
-    ] = None,
+    norms: Annotated[Path | None, option("FILE", "Score against these norms.")] = None,
+    perimetry: PerimetryFiles = None,
+    age_model: AgeModel = None,
     dicom: Annotated[bool, typer.Option("--dicom", help="Also write reports as DICOM.")] = False,
     dicom_reference: Annotated[
-        Path | None, _option("FILE", "A DICOM file to take the patient and study from.")
+        Path | None, option("FILE", "A DICOM file to take the patient and study from.")
     ] = None,
-    paper: Annotated[Paper, typer.Option(case_sensitive=False, help="The page size.")] = Paper.A4,
-    jobs: Annotated[int, _option("N", "Visits to run side by side.", min=1)] = 1,
-    scheduler: Annotated[str | None, _option("ADDRESS", "Run visits on this Dask cluster.")] = None,
+    paper: PaperOption = Paper.A4,
+    jobs: Annotated[int, option("N", "Visits to run side by side.", min=1)] = 1,
+    scheduler: Annotated[str | None, option("ADDRESS", "Run visits on this Dask cluster.")] = None,
     dry_run: Annotated[
         bool,
         typer.Option("--dry-run", help="List what was found and every problem; write nothing."),
@@ -105,6 +97,7 @@ def assess(
 ) -> None:
     """Turn a BIDS study into a visual-field report for each visit."""
     from vfcortex.cli.runner import assess as runner
+    from vfcortex.cli.runner.index import INDEX
     from vfcortex.measuring.settings import Settings
     from vfcortex.measuring.study import Study, find_visits
 
@@ -153,6 +146,7 @@ def assess(
         print(f"{short(outcome.report)}{' (unchanged)' if outcome.status == 'unchanged' else ''}")
     unchanged = sum(outcome.status == "unchanged" for outcome in reports)
     print(f"Reports in {out_dir}: {len(reports) - unchanged} written, {unchanged} up to date.")
+    print(f"Open {out_dir / INDEX} to see the whole study.")
     exit_if_failed(outcomes)
 
 

@@ -27,6 +27,7 @@ def demo(
 ) -> None:
     """Simulate a study of controls, patients and a trial, and write all of its reports."""
     from vfcortex.cli.runner.demo import run_demo
+    from vfcortex.cli.runner.index import update_index
     from vfcortex.simulate import scenarios
 
     jobs = jobs or min(4, os.cpu_count() or 1)
@@ -36,6 +37,8 @@ def demo(
     print(f"All data and norms are SIMULATED. {len(reports)} reports are in {out_dir}. Start with:")
     for name, words in _TOUR.items():
         print(f"  {words + ':':32}{short(reports[name])}")
+    index = update_index(out_dir.absolute() / "results", [o for o in outcomes if o.name == "trial"])
+    print(f"Open {short(index)} to see the whole study.")
 
 
 def register(app: typer.Typer) -> None:

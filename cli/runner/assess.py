@@ -1,31 +1,24 @@
 """Assessing a study: measure each visit, build norms, then score and report."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from vfcortex.arrays import StrPath
-from vfcortex.cli.runner.cache import OutputCache
 from vfcortex.cli.runner.derivative import start_derivative
-from vfcortex.cli.runner.group import NORMS, BuildNorms, Cohort, Progress
-from vfcortex.cli.runner.pool import Job, Outcome, Runner, workers
-from vfcortex.cli.runner.visits import (
-    Measure,
-    Perimetry,
-    Report,
-    Reporting,
-    StoredVisit,
-    stored_visits,
-)
-from vfcortex.errors import InputError, warn
+from vfcortex.cli.runner.group_level import GroupLevel
+from vfcortex.cli.runner.index import update_index
+from vfcortex.cli.runner.pool import Outcome, workers
+from vfcortex.cli.runner.stored import StoredVisit, stored_visits
+from vfcortex.cli.runner.visits import Measure, Perimetry, Reporting, report_visits
+from vfcortex.errors import InputError
 from vfcortex.io.bids.participants import perimetry_ids
 from vfcortex.io.perimetry.matching import assign_exams
+from vfcortex.io.stored.sidecar import read_json
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.study import Study, find_visits, prefixed
-from vfcortex.normative.model.norms import MIN_CONTROLS
 
 
 def assess(
@@ -89,12 +82,27 @@ def assess(
             failed = [v.failed() for v in chosen if v.failure.exists()]
         chosen = [visit for visit in chosen if visit.name not in {f.name for f in failed}]
         if level == "participant" or not chosen:
-            return failed + _report(run, chosen, how, exams)
-        # A run over the whole study knows which visits it has. Any other goes by what is stored.
-        whole = level is None and not (participants or sessions)
-        cohort = chosen if whole else [v for v in stored_visits(root) if not v.failure.exists()]
-        with OutputCache(root, root, "group-level").locked():
-            return failed + _group(run, chosen, cohort, how, people, exams, level == "group")
+            outcomes, facts = report_visits(run, chosen, how, exams), {}
+        else:
+            # A run over the whole study knows which visits it has. Others go by what is stored.
+            whole = level is None and not (participants or sessions)
+            cohort = chosen if whole else [v for v in stored_visits(root) if not v.failure.exists()]
+            group = GroupLevel(chosen, cohort, how, people, exams, needs_norms=level == "group")
+            outcomes, facts = group.run(run), {"controls": group.controls.sentence}
+    update_index(root, failed + outcomes, _about(study, people) | facts)
+    return failed + outcomes
+
+
+def _title(study: Study) -> str:
+    description = study.folder / "dataset_description.json"
+    name = read_json(description).get("Name") if description.exists() else None
+    return str(name or "Visual fields")
+
+
+def _about(study: Study, people: pd.DataFrame | None) -> dict[str, Any]:
+    """What the index says of the study."""
+    groups = {} if people is None else people.set_index("participant_id")["group"].dropna()
+    return {"name": _title(study), "simulated": study.simulated(), "groups": dict(groups)}
 
 
 def _already_measured(
@@ -121,56 +129,3 @@ def _share_exams(
     names = list(dict.fromkeys(visit.participant for visit in visits))
     given = assign_exams([Path(path).absolute() for path in paths], names, perimetry_ids=known)
     return {name: Perimetry(given[name], known.get(name)) for name in names}
-
-
-def _report(
-    run: Runner, visits: Sequence[StoredVisit], how: Reporting, exams: dict[str, Perimetry]
-) -> list[Outcome]:
-    return run([Report(visit, how, exams[visit.participant]) for visit in visits], "Reporting")
-
-
-def _group(
-    run: Runner,
-    chosen: list[StoredVisit],
-    cohort: list[StoredVisit],
-    how: Reporting,
-    people: pd.DataFrame | None,
-    exams: dict[str, Perimetry],
-    insist: bool,
-) -> list[Outcome]:
-    root, outcomes = chosen[0].root, []
-    cohort = [visit for visit in cohort if visit.has_field()]
-    names = set() if people is None else set(people["participant_id"][people["group"] == "control"])
-    controls = [visit for visit in cohort if visit.participant in names]
-    count = len({visit.participant for visit in controls})
-    if how.norms is None and count < MIN_CONTROLS:
-        lack = InputError(
-            how.bids_dir / "participants.tsv",
-            f"{count} measured participants have the group control, and norms need {MIN_CONTROLS}",
-            "For scored reports, add controls or give --norms",
-        )
-        if insist:
-            raise lack
-        warn(f"{lack} The reports show raw maps only.")
-    elif how.norms is None:
-        assert people is not None
-        own = people[people["participant_id"].isin(names)]
-        (built,) = run([BuildNorms(root, controls, own)], "Building norms")
-        if built.status == "failed":
-            outcomes.append(built)
-        else:
-            how = replace(how, norms=root / NORMS)
-    outcomes += _report(run, chosen, how, exams)
-    if how.norms is None:
-        return outcomes
-    failed = {outcome.name for outcome in outcomes if outcome.status == "failed"}
-    cohort = [visit for visit in cohort if visit.name not in failed]
-    jobs: list[Job] = []
-    if scored := [visit for visit in chosen if visit.name not in failed and visit.has_field()]:
-        jobs.append(Cohort(scored, [v for v in controls if v.name not in failed], how, people))
-    for name, group in groupby(cohort, lambda visit: visit.participant):
-        if len(own_visits := list(group)) > 1 and name in exams:
-            person = None if people is None else people[people["participant_id"] == name]
-            person = None if person is None or person.empty else person.reset_index(drop=True)
-            jobs.append(Progress(own_visits, how, person, exams[name]))
-    return outcomes + run(jobs, "Following people over time")

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,15 @@ def key_of(*parts: Any) -> str:
     """A digest of whatever decides some outputs, the software's versions included."""
     text = json.dumps([software(), *parts], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()
+
+
+def hashes(paths: Iterable[Path], folder: Path) -> dict[str, str]:
+    """Each file's SHA-256. Those within the folder go by their place in it, so it can be moved."""
+
+    def name(path: Path) -> str:
+        return path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)
+
+    return {name(path): sha256(path) for path in paths}
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ maps
 progress
 group
 norms.json
+index.html
 """
 _README = """Visual fields measured from fMRI by vfcortex. Research use only.
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from vfcortex.cli.runner.cache import OutputCache, key_of
+from vfcortex.cli.runner.cache import OutputCache, hashes, key_of
 from vfcortex.cli.runner.pool import Outcome
-from vfcortex.cli.runner.visits import Perimetry, Reporting, StoredVisit, cached_norms, hashes
+from vfcortex.cli.runner.stored import StoredVisit
+from vfcortex.cli.runner.visits import Perimetry, Reporting, cached_norms
 from vfcortex.field.schema import VISIT
 from vfcortex.io.perimetry.matching import own_exams
 from vfcortex.io.stored.measurement import read_stored_tables
@@ -24,7 +25,7 @@ NORMS = "norms.json"
 class BuildNorms:
     root: Path
     controls: Sequence[StoredVisit]
-    people: pd.DataFrame
+    people: pd.DataFrame | None
     name: str = "norms"
 
     def __call__(self) -> Outcome:
@@ -33,7 +34,7 @@ class BuildNorms:
 
         cache = OutputCache(self.root, self.root, self.name)
         measured = [visit.cache.record()["steps"].get("measured") for visit in self.controls]
-        key = key_of(measured, self.people.to_dict())
+        key = key_of(measured, None if self.people is None else self.people.to_dict())
         with cache.locked():
             if cache.steps().get("built") == key:
                 return Outcome(self.name, "unchanged")
@@ -55,7 +56,7 @@ class Progress:
 
     @property
     def name(self) -> str:
-        return f"{self.visits[0].participant}_progress"
+        return self.visits[0].progress.stem
 
     def __call__(self) -> Outcome:
         from vfcortex.normative.change.progression import progress
@@ -63,7 +64,8 @@ class Progress:
 
         root, participant, norms = self.visits[0].root, self.visits[0].participant, self.how.norms
         assert norms is not None
-        cache = OutputCache(root, root / participant / "progress", self.name)
+        report = self.visits[0].progress
+        cache = OutputCache(root, report.parent, self.name)
         files = [visit.sectors for visit in self.visits]
         exams = own_exams(
             participant,
@@ -74,7 +76,6 @@ class Progress:
         inputs = hashes([*files, norms], root)
         inputs |= hashes([Path(exam.source) for exam in exams], self.how.bids_dir)
         key = key_of(inputs, None if self.person is None else self.person.to_dict(), self.how.paper)
-        report = cache.folder / f"{self.name}.pdf"
         with cache.locked():
             if cache.steps().get("followed") == key:
                 return Outcome(self.name, "unchanged", report=report)
@@ -118,7 +119,10 @@ class Cohort:
 
         root = self.visits[0].root
         cache = OutputCache(root, root / self.name, self.name)
-        reported = [visit.cache.record()["steps"] for visit in (*self.visits, *self.controls)]
+        reported = [
+            visit.cache.record()["steps"].get("reported")
+            for visit in (*self.visits, *self.controls)
+        ]
         key = key_of(reported, None if self.people is None else self.people.to_dict())
         report = cache.folder / "cohort.pdf"
         with cache.locked():

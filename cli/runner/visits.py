@@ -1,18 +1,18 @@
 """The two jobs of each visit: measuring it, and then scoring and reporting it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vfcortex.cli.runner.cache import OutputCache, key_of
-from vfcortex.cli.runner.pool import Outcome
+from vfcortex.cli.runner.cache import hashes, key_of
+from vfcortex.cli.runner.pool import Outcome, Runner
+from vfcortex.cli.runner.stored import StoredVisit
 from vfcortex.errors import InputError
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.matching import find_exams
 from vfcortex.io.stored.measurement import (
-    SECTORS,
     read_measurement,
     store,
     table_beside,
@@ -28,68 +28,6 @@ if TYPE_CHECKING:
     from vfcortex.normative.model.norms import Norms
 
 _MAPS = "maps"
-
-
-@dataclass(frozen=True)
-class StoredVisit:
-    """Where a visit's outputs are."""
-
-    root: Path
-    participant: str
-    session: str | None
-
-    @property
-    def name(self) -> str:
-        return "_".join(filter(None, (self.participant, self.session)))
-
-    @property
-    def cache(self) -> OutputCache:
-        return OutputCache(
-            self.root, self.root / self.participant / (self.session or ""), self.name
-        )
-
-    @property
-    def sectors(self) -> Path:
-        return self.cache.folder / f"{self.name}{SECTORS}"
-
-    @property
-    def report(self) -> Path:
-        return self.cache.folder / f"{self.name}_report.pdf"
-
-    @property
-    def failure(self) -> Path:
-        """While this exists, any other outputs are from earlier inputs, and are not used."""
-        return self.cache.folder / f"{self.name}_failed.txt"
-
-    def has_field(self) -> bool:
-        """False if the visit had only motion runs."""
-        return "quality" in self.cache.record()["steps"].get("measured", {}).get(
-            "tables", ["quality"]
-        )
-
-    def failed(self) -> Outcome:
-        return Outcome(self.name, "failed", self.failure.read_text("utf-8").strip())
-
-
-def stored_visits(root: Path) -> list[StoredVisit]:
-    """Every visit that has been measured into this folder, or has failed to be."""
-    places = {
-        path.parent.relative_to(root).parts
-        for folder in ("sub-*", "sub-*/ses-*")
-        for ending in (SECTORS, "_failed.txt")
-        for path in root.glob(f"{folder}/sub-*{ending}")
-    }
-    return [StoredVisit(root, person, (*session, None)[0]) for person, *session in sorted(places)]
-
-
-def hashes(paths: Sequence[Path], folder: Path) -> dict[str, str]:
-    """Each file's SHA-256. Those within the folder go by their place in it, so it can be moved."""
-    return {
-        (path.relative_to(folder).as_posix() if path.is_relative_to(folder) else str(path)): sha256(
-            path
-        )
-        for path in paths
-    }
 
 
 @dataclass(frozen=True)
@@ -189,6 +127,8 @@ class Report:
         return self.stored.name
 
     def __call__(self) -> Outcome:
+        from vfcortex.reports.study.index import overview
+
         stored, how = self.stored, self.how
         with stored.cache.locked():
             steps = stored.cache.steps()
@@ -209,7 +149,8 @@ class Report:
             measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
             old = steps["measured"]["tables"]
             keep = (f"{_MAPS}/", *(f"{table_beside(stored.sectors, name).stem}." for name in old))
-            with stored.cache.staging(steps | {"reported": key}, keep) as stage:
+            done = steps | {"reported": key, "overview": overview(measurement)}
+            with stored.cache.staging(done, keep) as stage:
                 store(
                     measurement,
                     stage / stored.sectors.name,
@@ -258,6 +199,12 @@ class Report:
             write_dicom(
                 pdf, measurement, pdf.with_suffix(".dcm"), reference=self.how.dicom_reference
             )
+
+
+def report_visits(
+    run: Runner, visits: Sequence[StoredVisit], how: Reporting, exams: Mapping[str, Perimetry]
+) -> list[Outcome]:
+    return run([Report(visit, how, exams[visit.participant]) for visit in visits], "Reporting")
 
 
 def _as_measured(stored: StoredVisit, made: dict[str, Any]) -> Measurement:

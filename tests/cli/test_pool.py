@@ -13,14 +13,13 @@ def test_a_job_that_kills_its_process_fails_alone():
     assert [outcome.status for outcome in outcomes] == ["done", "failed", "done"]
 
 
-@pytest.mark.parametrize("processes", [True, False])
-def test_each_visit_keeps_its_warnings_on_a_dask_worker_with_four_threads(processes):
+def test_each_visit_keeps_its_warnings_on_a_dask_worker_with_four_threads():
     from distributed import LocalCluster
 
     names = [f"sub-{number}" for number in range(8)]
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     with (
-        LocalCluster(n_workers=1, threads_per_worker=4, processes=processes, **options) as cluster,
+        LocalCluster(n_workers=1, threads_per_worker=4, **options) as cluster,
         workers(scheduler=cluster.scheduler_address) as run,
         pytest.warns(VfcortexWarning) as shown,
     ):

@@ -34,6 +34,7 @@ _SPECIAL = (
     Column("session_id", "session", ("session",), required=False),
     Column("spatial_frequency", "number", ("sf",), units=CPD),
     Column("group", required=False),
+    Column("informative", "flag", required=False),
 )
 _COLUMNS = (
     *_SPECIAL,

@@ -1,6 +1,7 @@
 """A PDF whose every page says whom it is about, and what it may be used for."""
 
 import io
+import threading
 from pathlib import Path
 
 from reportlab.lib.pagesizes import A4, LETTER
@@ -20,6 +21,8 @@ PAPERS = {"a4": A4, "letter": LETTER}
 _MARGIN = 40.0
 _HEADER = 92.0
 _FOOTER = 50.0
+# reportlab's fonts are shared, and subsetting one is not safe from two threads at once.
+_FONT_LOCK = threading.Lock()
 
 
 class Document:
@@ -74,6 +77,11 @@ class Document:
 
     def save(self, path: StrPath) -> Path:
         """Write the PDF, whole or not at all. The same drawing gives the same bytes."""
+        with _FONT_LOCK:
+            content = self._content()
+        return write_bytes(path, content)
+
+    def _content(self) -> bytes:
         buffer = io.BytesIO()
         canvas = Canvas(
             buffer,
@@ -99,7 +107,7 @@ class Document:
             canvas.addOutlineEntry(_encodable(heading), key)
             canvas.showPage()
         canvas.save()
-        return write_bytes(path, buffer.getvalue())
+        return buffer.getvalue()
 
     def _footer(self, index: int) -> Page:
         page, body = Page(self.size, self.body), self.body

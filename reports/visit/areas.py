@@ -3,10 +3,10 @@
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.visit import maps, verdict, wording
-from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.data import VisitView
 
 
-def draw(flow: Flow, visit: Visit) -> None:
+def draw(flow: Flow, visit: VisitView) -> None:
     """Add one row of maps: each further area and eye, in the measure that leads page one."""
     metric, frequency = visit.headline[0]
     panels = [

@@ -10,13 +10,13 @@ from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED, tint
 from vfcortex.reports.kit.plot import Axes, Style, legend, series
 from vfcortex.reports.visit import wording
-from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.data import Panel, VisitView
 
 _CONTRASTS = np.linspace(0, 1, 25) ** 2
 _PLACES = [("field", "all"), *(("ring", name) for name in sector_names("ring"))]
 
 
-def draw(document: Document, visit: Visit) -> None:
+def draw(document: Document, visit: VisitView) -> None:
     """Add the curves at the frequencies of page one, if the responses were kept."""
     rows = visit.table("responses")
     frequencies = sorted(each for metric, each in visit.headline if metric == "slope" and each)
@@ -52,7 +52,7 @@ def draw(document: Document, visit: Visit) -> None:
 
 def _eye(
     flow: Flow,
-    visit: Visit,
+    visit: VisitView,
     eye: str,
     rows: pd.DataFrame,
     styles: dict[float, Style],

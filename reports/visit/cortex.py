@@ -15,7 +15,7 @@ from vfcortex.reports.kit.plot import GUIDE, Axes, legend, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
 from vfcortex.reports.visit import areas, maps, wording
-from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.flat_map import FlatMap
 
 _HEMISPHERES = {"lh": "Left hemisphere", "rh": "Right hemisphere"}
@@ -25,7 +25,7 @@ _OUTSIDE, _NO_VALUE = tint(ORANGE, 0.16), SKY
 _GREYS = [grey(step / 6) for step in range(7)]
 
 
-def draw(document: Document, visit: Visit) -> None:
+def draw(document: Document, visit: VisitView) -> None:
     """Add the cortex page, if there is anything for it."""
     vertices = visit.table("vertices")
     flat = vertices.dropna(subset=["flat_x", "flat_y"]) if "flat_x" in vertices else pd.DataFrame()
@@ -44,7 +44,7 @@ def draw(document: Document, visit: Visit) -> None:
     areas.draw(flow, visit)
 
 
-def _pictures(flow: Flow, visit: Visit, vertices: pd.DataFrame) -> None:
+def _pictures(flow: Flow, visit: VisitView, vertices: pd.DataFrame) -> None:
     halves = {
         h: vertices[vertices["hemi"] == h] for h in _HEMISPHERES if h in set(vertices["hemi"])
     }
@@ -100,7 +100,7 @@ def _tag(page: Page, place: tuple[float, float], name: str) -> None:
     page.label(*place, name, size=6.5, bold=True, align="centre")
 
 
-def _calibration(flow: Flow, visit: Visit, vertices: pd.DataFrame) -> None:
+def _calibration(flow: Flow, visit: VisitView, vertices: pd.DataFrame) -> None:
     flow.heading("Calibration of the atlas", keep=110)
     page, box = flow.take(110, gap=0)
     left, right = box.columns((1.15, 1), 16)

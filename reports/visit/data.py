@@ -109,16 +109,19 @@ class Panel:
         return marks
 
 
-class Visit:
+class VisitView:
     """One visit's panels, tables and facts.
 
     Attributes
     ----------
     area
         The area that leads the report: V1, if it was measured.
+    full
+        Whether this is the full report, rather than the clinic's.
     """
 
-    def __init__(self, measurement: Measurement) -> None:
+    def __init__(self, measurement: Measurement, *, full: bool = False) -> None:
+        self.full = full
         self.measurement, self.facts = measurement, facts_of(measurement)
         self.sectors = _checked(measurement.sectors)
         self.radius = float(self.facts.get("stimulus_radius", DEFAULT_RADIUS))

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from vfcortex.arrays import StrPath
+from vfcortex.errors import InputError
 from vfcortex.measurement import Measurement
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.visit import (
@@ -20,11 +21,15 @@ from vfcortex.reports.visit import (
     tuning,
     wording,
 )
-from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.facts import facts_of
 
+PAGES = ("clinic", "full")
 
-def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Path:
+
+def render(
+    measurement: Measurement, path: StrPath, *, paper: str = "A4", pages: str = "clinic"
+) -> Path:
     """Draw one visit's report as a PDF. The same measurement gives the same bytes.
 
     Parameters
@@ -35,18 +40,22 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
         The file to write.
     paper
         ``A4`` or ``Letter``.
+    pages
+        ``clinic`` for the pages that a doctor needs, or ``full`` to add the evidence behind them.
 
     Returns
     -------
     Path
         The file written.
     """
+    if pages not in PAGES:
+        raise InputError("pages", f"is {pages!r}", f"Give {' or '.join(PAGES)}")
     if measurement.sectors.empty and "motion" in measurement.tables:
         # Motion runs alone map no visual field.
         document = _document(facts_of(measurement), False, paper)
         motion.draw(document, measurement)
         return document.save(path)
-    visit = Visit(measurement)
+    visit = VisitView(measurement, full=pages == "full")
     document = _document(visit.facts, visit.scored, paper)
     notes = _notes(visit)
     front.draw(document, visit, notes)
@@ -54,10 +63,11 @@ def render(measurement: Measurement, path: StrPath, *, paper: str = "A4") -> Pat
     single_field.draw(document, visit)
     frequencies.draw(document, visit)
     tuning.draw(document, visit)
-    contrast.draw(document, visit)
-    shape.draw(document, measurement)
+    if visit.full:
+        contrast.draw(document, visit)
+        shape.draw(document, measurement)
+        cortex.draw(document, visit)
     motion.draw(document, measurement)
-    cortex.draw(document, visit)
     methods.draw(quality.draw(document, visit), visit, notes)
     return document.save(path)
 
@@ -73,7 +83,7 @@ def _document(facts: dict[str, Any], scored: bool, paper: str) -> Document:
     )
 
 
-def _notes(visit: Visit) -> list[str]:
+def _notes(visit: VisitView) -> list[str]:
     """What page one must say besides the verdicts, the most pressing first."""
     notes = [
         *visit.facts.get("norms", {}).get("notes", ()),

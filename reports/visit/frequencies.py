@@ -8,13 +8,13 @@ from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, legend, series
 from vfcortex.reports.visit import maps, wording
-from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, Visit
+from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, VisitView
 
 _COLUMNS = 4
 _MOST_MAPS = 8
 
 
-def draw(document: Document, visit: Visit) -> None:
+def draw(document: Document, visit: VisitView) -> None:
     """Add the overview, unless each frequency has a page."""
     every = [each for each in visit.frequencies if each]
     if len(every) <= MOST_SINGLE_FIELDS:
@@ -34,7 +34,7 @@ def draw(document: Document, visit: Visit) -> None:
     maps.shading(visit, "slope", scored=visit.scored).key(page, strip)
 
 
-def _plots(flow: Flow, visit: Visit, frequencies: list[float]) -> None:
+def _plots(flow: Flow, visit: VisitView, frequencies: list[float]) -> None:
     rows = visit.sectors
     rows = rows[(rows["layout"] == "field") & (rows["metric"] == "slope")]
     rows = rows[rows["area"] == visit.area].set_index(["eye", "spatial_frequency"])["value"]
@@ -68,7 +68,7 @@ def _plots(flow: Flow, visit: Visit, frequencies: list[float]) -> None:
     legend(page, key.cut_top(15)[1], names)
 
 
-def _maps(flow: Flow, visit: Visit, eye: str, shown: list[float], every: list[float]) -> None:
+def _maps(flow: Flow, visit: VisitView, eye: str, shown: list[float], every: list[float]) -> None:
     flow.heading(wording.EYE_NAMES[eye], keep=100)
     if reason := visit.unreliable[eye]:
         flow.paragraph(f"Not drawn, because the data are unreliable. {wording.sentence(reason)}")

@@ -7,7 +7,7 @@ from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.symbols import LEVELS
 from vfcortex.reports.visit import maps, quality, verdict, wording
-from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.data import Panel, VisitView
 
 _NOTE_SIZE = 7.5
 _MOST_NOTES = 72.0
@@ -19,7 +19,7 @@ _SCORED_HINT = (
 )
 
 
-def draw(document: Document, visit: Visit, notes: list[str]) -> None:
+def draw(document: Document, visit: VisitView, notes: list[str]) -> None:
     """Add page one. Notes that do not fit are left to the last page."""
     page = document.page(
         "Visual field from fMRI",
@@ -48,7 +48,7 @@ def draw(document: Document, visit: Visit, notes: list[str]) -> None:
         _maps(page, column, visit, eye)
 
 
-def _identity(page: Page, box: Box, visit: Visit) -> None:
+def _identity(page: Page, box: Box, visit: VisitView) -> None:
     facts = visit.facts
     cells = {
         "Participant": wording.joined([facts.get("participant_id"), facts.get("name")]),
@@ -83,7 +83,7 @@ def _notes(page: Page, box: Box, notes: list[str]) -> Box:
     return rest
 
 
-def _maps(page: Page, box: Box, visit: Visit, eye: str) -> None:
+def _maps(page: Page, box: Box, visit: VisitView, eye: str) -> None:
     if visit.unreliable[eye]:
         reason = "No map is drawn from unreliable data.\nSee the quality page, and repeat the scan."
         maps.withheld(page, box.cut_top(200)[0].inset(-6, 0), "", reason)
@@ -108,7 +108,7 @@ def _maps(page: Page, box: Box, visit: Visit, eye: str) -> None:
         _sector_map(page, place, visit, panel)
 
 
-def _main_map(page: Page, box: Box, visit: Visit, panel: Panel) -> None:
+def _main_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
     scale = maps.shading(visit, panel.metric, scored=panel.scored)
     picture, rest = box.cut_top(min(box.height - 30, 0.8 * box.width + 6), 4)
     what = "Deviation from normal" if scale.column == "deviation" else "Raw values"
@@ -117,7 +117,7 @@ def _main_map(page: Page, box: Box, visit: Visit, panel: Panel) -> None:
     scale.key(page, rest.inset(max(rest.width / 2 - 90, 0), 0))
 
 
-def _sector_map(page: Page, box: Box, visit: Visit, panel: Panel) -> None:
+def _sector_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
     caption, picture = box.cut_bottom(11)
     layout = panel.polar or panel.finest
     name = wording.measure_name(panel.metric, panel.frequency)

@@ -15,7 +15,7 @@ from vfcortex.reports.kit.plot import Axes, legend, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
 from vfcortex.reports.visit import wording
-from vfcortex.reports.visit.data import Row, Visit
+from vfcortex.reports.visit.data import Row, VisitView
 
 # 95% of a two-dimensional normal distribution lies within this many standard deviations.
 _REACH = math.sqrt(-2 * math.log(0.05))
@@ -23,7 +23,7 @@ _PLOT = 120.0
 _KEY = 22.0
 
 
-def in_brief(visit: Visit, eye: str) -> str:
+def in_brief(visit: VisitView, eye: str) -> str:
     """The grade of an eye's least steady run."""
     runs = visit.records("gaze", eye=eye)
     if not runs:
@@ -36,7 +36,7 @@ def _grade(run: Row) -> str:
     return str(run.get("grade", "not graded")).replace("-", " ")
 
 
-def draw(flow: Flow, visit: Visit) -> None:
+def draw(flow: Flow, visit: VisitView) -> None:
     """Add the fixation and prediction sections, if gaze was recorded."""
     if runs := visit.records("gaze"):
         _fixation(flow, runs)
@@ -99,7 +99,7 @@ def _outline(run: Row) -> Array:
     return np.array([x + _REACH * sd_x * np.cos(turn), y + _REACH * sd_y * np.cos(turn - lag)])
 
 
-def _prediction(flow: Flow, visit: Visit) -> None:
+def _prediction(flow: Flow, visit: VisitView) -> None:
     flow.heading("Loss from eye movement: a model's prediction")
     eyes = [eye for eye in visit.eyes if visit.records("gaze_loss", eye=eye)]
     names = ("predicted\ncontrast kept", "predicted\nloss, dB", "measured\nloss, dB")
@@ -118,7 +118,7 @@ def _prediction(flow: Flow, visit: Visit) -> None:
     )
 
 
-def _losses(visit: Visit, eye: str, frequency: float) -> list[str]:
+def _losses(visit: VisitView, eye: str, frequency: float) -> list[str]:
     row = visit.record("gaze_loss", eye=eye, spatial_frequency=frequency)
     md = visit.summary(eye, "slope", frequency).get("md")
     measured = "not scored" if md is None else number(-md)

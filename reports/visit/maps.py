@@ -15,7 +15,7 @@ from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.polar import polar_map
 from vfcortex.reports.kit.symbols import Mark, field_key, grey_key
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.data import Panel, VisitView
 
 _STEPS = 6
 
@@ -55,7 +55,7 @@ _FIXED = {
 }
 
 
-def shading(visit: Visit, metric: str, *, scored: bool) -> Shading:
+def shading(visit: VisitView, metric: str, *, scored: bool) -> Shading:
     """The grey scale of a metric. Scored slopes are shaded by their deviation."""
     if metric in _FIXED:
         return _FIXED[metric]
@@ -125,7 +125,9 @@ def probabilities(
         polar_map(page, box, panel.eye, layout, p=p, **common)
 
 
-def key(page: Page, box: Box, visit: Visit, *, scored: bool, probabilities: bool = True) -> None:
+def key(
+    page: Page, box: Box, visit: VisitView, *, scored: bool, probabilities: bool = True
+) -> None:
     """The key to the symbols; 27 points high."""
     marks = [mark for mark in Mark if scored or mark is not Mark.UNJUDGED]
     symbols, spot = scored and probabilities, visit.eyes != ["OU"]

@@ -4,7 +4,7 @@ from vfcortex.io.bids.confounds import MOTION
 from vfcortex.reports.kit import text
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.visit import wording
-from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.data import VisitView
 from vfcortex.version import __version__
 
 _ATLAS = (
@@ -27,7 +27,7 @@ _MODELS = {
 }
 
 
-def draw(flow: Flow, visit: Visit, notes: list[str]) -> None:
+def draw(flow: Flow, visit: VisitView, notes: list[str]) -> None:
     """Add the notes in full, and the methods."""
     if notes:
         flow.heading("Notes", keep=25)
@@ -37,7 +37,7 @@ def draw(flow: Flow, visit: Visit, notes: list[str]) -> None:
     flow.paragraph(words, size=7.5)
 
 
-def _paragraph(visit: Visit) -> str:
+def _paragraph(visit: VisitView) -> str:
     """The methods, in the past tense."""
     facts, metrics = visit.facts, {metric for metric, _ in visit.measures()}
     positions = _POSITIONS.get(facts.get("mapping", ""))
@@ -60,7 +60,7 @@ def _paragraph(visit: Visit) -> str:
     return wording.joined(sentences, " ")
 
 
-def _glm(visit: Visit) -> str:
+def _glm(visit: VisitView) -> str:
     facts = visit.facts
     if "hrf" not in facts:
         return ""
@@ -78,7 +78,7 @@ def _glm(visit: Visit) -> str:
     )
 
 
-def _slopes(visit: Visit) -> str:
+def _slopes(visit: VisitView) -> str:
     found = [f"{each:.3g}" for each in visit.frequencies if each]
     many = f"{len(found)} frequencies from {found[0]} to {found[-1]}" if len(found) > 8 else ""
     where = f" at {many or wording.in_words(found)} cycles per degree" if found else ""
@@ -88,7 +88,7 @@ def _slopes(visit: Visit) -> str:
     )
 
 
-def _scores(visit: Visit) -> str:
+def _scores(visit: VisitView) -> str:
     if not visit.scored:
         return "Values were not compared with norms."
     norms = visit.facts.get("norms", {})

@@ -9,7 +9,7 @@ from vfcortex.reports.kit.symbols import Mark
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number
 from vfcortex.reports.visit import gaze, wording
-from vfcortex.reports.visit.data import Visit
+from vfcortex.reports.visit.data import VisitView
 
 _FINDINGS = {"good": "good", "no-response": "sound, but no response", "bad-data": "unreliable"}
 _PARTLY_JUDGED = {
@@ -19,7 +19,7 @@ _PARTLY_JUDGED = {
 _CHECKS = {"mean_fd": "head motion", "tsnr": "tSNR"}
 
 
-def in_brief(visit: Visit, eye: str) -> str:
+def in_brief(visit: VisitView, eye: str) -> str:
     """An eye's quality in one line."""
     row, runs = visit.record("quality", eye=eye), visit.records("runs", eye=eye)
     motion = [run["mean_fd"] for run in runs if "mean_fd" in run]
@@ -33,7 +33,7 @@ def in_brief(visit: Visit, eye: str) -> str:
     return f"Data quality: {wording.joined([_finding(visit, eye), evidence], '; ')}."
 
 
-def draw(document: Document, visit: Visit) -> Flow:
+def draw(document: Document, visit: VisitView) -> Flow:
     """Add the quality page, and return it so that the methods can follow on."""
     flow = Flow(
         document,
@@ -67,7 +67,7 @@ def draw(document: Document, visit: Visit) -> Flow:
     return flow
 
 
-def _finding(visit: Visit, eye: str) -> str:
+def _finding(visit: VisitView, eye: str) -> str:
     finding = (
         "bad-data" if visit.unreliable[eye] else visit.record("quality", eye=eye).get("finding")
     )
@@ -75,19 +75,19 @@ def _finding(visit: Visit, eye: str) -> str:
     return words.get(str(finding), "not assessed")
 
 
-def _unjudged(visit: Visit, eye: str) -> str:
+def _unjudged(visit: VisitView, eye: str) -> str:
     """The checks that could not be made of every run. Betas come with no runs at all."""
     runs = visit.records("runs", eye=eye) or [{}]
     names = [name for column, name in _CHECKS.items() if any(column not in run for run in runs)]
     return f"{wording.in_words(names)} not checked" if names else ""
 
 
-def _left_out(visit: Visit, eye: str) -> object:
+def _left_out(visit: VisitView, eye: str) -> object:
     counts = visit.facts.get("left_out")
     return counts.get(eye) if isinstance(counts, Mapping) else counts
 
 
-def _dropout(visit: Visit) -> str:
+def _dropout(visit: VisitView) -> str:
     lost = []
     for eye in visit.eyes:
         if (panel := visit.panel(eye, *visit.headline[0])) is not None:
@@ -97,7 +97,7 @@ def _dropout(visit: Visit) -> str:
     return f"No MR signal, which is not loss of vision, in: {'; '.join(lost)}." * bool(lost)
 
 
-def _runs(flow: Flow, visit: Visit) -> None:
+def _runs(flow: Flow, visit: VisitView) -> None:
     flow.heading("Runs")
     header = ["Run", "Eye", "Kind", "Volumes", "TR, s", "Mean FD, mm", "Max FD, mm", "Censored"]
     rows = [
@@ -122,13 +122,13 @@ def _runs(flow: Flow, visit: Visit) -> None:
     )
 
 
-def _run_name(name: object, visit: Visit) -> str:
+def _run_name(name: object, visit: VisitView) -> str:
     """A run's name, less the participant and session that every run shares."""
     shared = (visit.facts.get("participant_id"), visit.facts.get("session_id"))
     return "_".join(part for part in str(name).split("_") if part not in shared)
 
 
-def _agreement(flow: Flow, visit: Visit) -> None:
+def _agreement(flow: Flow, visit: VisitView) -> None:
     flow.heading("Agreement between the atlas and this person's measured map")
     header = ["Area", "Vertices", "Same quadrant", "Same ring", "Both", "Median error"]
     rows = [

@@ -7,13 +7,13 @@ from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
 from vfcortex.reports.visit import maps, quality, verdict, wording
-from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, Panel, Visit
+from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, Panel, VisitView
 
 _VALUES = "Response, % signal at full contrast"
 _HEMIFIELDS = {"upper_lower": "Upper against lower", "left_right": "Left against right"}
 
 
-def draw(document: Document, visit: Visit) -> None:
+def draw(document: Document, visit: VisitView) -> None:
     """Add a page for each eye and frequency or, if there are many, for those of page one."""
     frequencies = visit.frequencies
     if len(frequencies) > MOST_SINGLE_FIELDS:
@@ -27,7 +27,7 @@ def draw(document: Document, visit: Visit) -> None:
                 _page(document, visit, panel)
 
 
-def _unreliable(document: Document, visit: Visit, panels: list[Panel]) -> None:
+def _unreliable(document: Document, visit: VisitView, panels: list[Panel]) -> None:
     """One page of bare numbers, for whoever looks into what went wrong."""
     page = document.page(wording.EYE_NAMES[panels[0].eye], f"{_VALUES}, in {visit.area}.")
     rest = _head(page, visit, panels[0])
@@ -38,7 +38,7 @@ def _unreliable(document: Document, visit: Visit, panels: list[Panel]) -> None:
         maps.numbers(page, place, panel, panel.finest, "value", title, 1)
 
 
-def _head(page: Page, visit: Visit, panel: Panel) -> Box:
+def _head(page: Page, visit: VisitView, panel: Panel) -> Box:
     """Draw the verdict and the data's quality, and return the rest of the page."""
     head, rest = page.body.cut_top(30, 8)
     strip, words = head.cut_left(222, 10)
@@ -49,7 +49,7 @@ def _head(page: Page, visit: Visit, panel: Panel) -> Box:
     return rest
 
 
-def _page(document: Document, visit: Visit, panel: Panel) -> None:
+def _page(document: Document, visit: VisitView, panel: Panel) -> None:
     page = document.page(
         f"{wording.EYE_NAMES[panel.eye]}, {wording.measure_name('slope', panel.frequency)}",
         f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",

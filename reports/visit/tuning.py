@@ -9,13 +9,13 @@ from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import BAND, MUTED, Colour
 from vfcortex.reports.kit.plot import GUIDE, Axes, Style, legend, series
 from vfcortex.reports.visit import maps, tuning_tables, verdict, wording
-from vfcortex.reports.visit.data import Panel, Visit
+from vfcortex.reports.visit.data import Panel, VisitView
 
 _CURVE = "csf_"
 _ROW = 138.0
 
 
-def draw(document: Document, visit: Visit) -> None:
+def draw(document: Document, visit: VisitView) -> None:
     """Add the tuning pages, if any metric besides the slope was measured."""
     measures = [measure for measure in visit.measures() if measure[0] != "slope"]
     if not measures:
@@ -32,7 +32,7 @@ def draw(document: Document, visit: Visit) -> None:
     tuning_tables.draw(flow, visit)
 
 
-def _maps(flow: Flow, visit: Visit, metric: str, frequency: float | None) -> None:
+def _maps(flow: Flow, visit: VisitView, metric: str, frequency: float | None) -> None:
     """One row: each eye's values, and beside them their probabilities."""
     panels = [panel for eye in visit.eyes if (panel := visit.panel(eye, metric, frequency))]
     scale = maps.shading(visit, metric, scored=False)
@@ -55,7 +55,7 @@ def _maps(flow: Flow, visit: Visit, metric: str, frequency: float | None) -> Non
         page.label(*caption.centre, result, size=7.5, align="centre", width=caption.width)
 
 
-def _curves(flow: Flow, visit: Visit) -> None:
+def _curves(flow: Flow, visit: VisitView) -> None:
     names = [name for name in visit.sectors if str(name).startswith(_CURVE)]
     columns = dict(sorted((float(name.removeprefix(_CURVE)), name) for name in names))
     panels = [panel for eye in visit.eyes if (panel := visit.panel(eye, "auc"))]
@@ -71,7 +71,7 @@ def _curves(flow: Flow, visit: Visit) -> None:
         _rings(flow, visit, panel, columns)
 
 
-def _rings(flow: Flow, visit: Visit, panel: Panel, columns: dict[float, str]) -> None:
+def _rings(flow: Flow, visit: VisitView, panel: Panel, columns: dict[float, str]) -> None:
     page, box = flow.take(112, gap=2)
     rings, frequencies = sector_names("ring"), list(columns)
     x = scales.log(frequencies, label="cpd", ticks=(0.5, 1, 3, 6, 18))

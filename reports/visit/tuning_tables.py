@@ -6,14 +6,14 @@ from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number, probability
-from vfcortex.reports.visit.data import Row, Visit
+from vfcortex.reports.visit.data import Row, VisitView
 
 _NAMES = {"sfp": "SFp", "psft_peak": "pSFT peak"}
 _MODELS = ("linear", "inverse", "hinged")
 _COMPARISONS = ("horizontal-vertical", "upper-lower", "right-left")
 
 
-def draw(flow: Flow, visit: Visit) -> None:
+def draw(flow: Flow, visit: VisitView) -> None:
     """Add the trend and asymmetry tables of the eyes that responded, with reliable data."""
     keys = [
         {"eye": eye, "metric": metric, "area": area}
@@ -49,7 +49,7 @@ def _best(models: list[Row]) -> Row:
     return next((row for row in models if row.get("best")), {})
 
 
-def _plots(flow: Flow, visit: Visit, keys: list[Row]) -> None:
+def _plots(flow: Flow, visit: VisitView, keys: list[Row]) -> None:
     groups = [(key, bins) for key in keys if (bins := visit.records("tuning_bins", **key))]
     if not groups:
         return
@@ -76,7 +76,7 @@ def _trend(key: Row, models: list[Row]) -> list[str]:
     ]
 
 
-def _asymmetry(visit: Visit, key: Row) -> list[str]:
+def _asymmetry(visit: VisitView, key: Row) -> list[str]:
     cells = [_name(key)]
     for comparison in _COMPARISONS:
         row = visit.record("tuning_asymmetry", comparison=comparison, **key)

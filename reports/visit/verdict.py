@@ -7,7 +7,7 @@ from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, RED, WHITE, ink_on, tint
 from vfcortex.reports.kit.symbols import Mark
-from vfcortex.reports.visit.data import PEAKS, Panel, Row, Visit
+from vfcortex.reports.visit.data import PEAKS, Panel, Row, VisitView
 from vfcortex.reports.visit.wording import VERDICTS, index_line, joined, sentence
 
 # Fill and outline. In grey, the three verdicts are pale, middling and dark.
@@ -31,7 +31,7 @@ class Verdict:
     detail: str = ""
 
 
-def of_eye(visit: Visit, eye: str) -> Verdict:
+def of_eye(visit: VisitView, eye: str) -> Verdict:
     """The verdict across frequencies, which leads page one."""
     panels = [p for measure in visit.headline if (p := visit.panel(eye, *measure))]
     row = visit.record("verdicts", eye=eye, area=visit.area)
@@ -43,12 +43,12 @@ def of_eye(visit: Visit, eye: str) -> Verdict:
     return _judge(visit, eye, panels, row, min(counts, default=0))
 
 
-def of_panel(visit: Visit, panel: Panel) -> Verdict:
+def of_panel(visit: VisitView, panel: Panel) -> Verdict:
     """The verdict on one measure."""
     return _judge(visit, panel.eye, [panel], panel.summary, _unjudged(panel))
 
 
-def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
+def in_brief(visit: VisitView, panel: Panel, between: str = ". ") -> str:
     """A measure's verdict and mean deviation, for a caption; nothing if it has no verdict."""
     if panel.unreliable or not panel.summary:
         return ""
@@ -56,7 +56,7 @@ def in_brief(visit: Visit, panel: Panel, between: str = ". ") -> str:
     return joined([of_panel(visit, panel).headline, index], between)
 
 
-def _judge(visit: Visit, eye: str, panels: list[Panel], row: Row, unjudged: int) -> Verdict:
+def _judge(visit: VisitView, eye: str, panels: list[Panel], row: Row, unjudged: int) -> Verdict:
     """Whatever stands in the way of a normal result is said before the result."""
     verdict, why = row.get("verdict"), row.get("reason", "")
     if reason := visit.unreliable[eye]:
@@ -91,7 +91,7 @@ def _no_response(verdict: str | None, why: str, gaps: str) -> Verdict:
     return Verdict("unreliable", "No response above noise", detail)
 
 
-def _unscored(visit: Visit, panels: list[Panel], gaps: str) -> Verdict:
+def _unscored(visit: VisitView, panels: list[Panel], gaps: str) -> Verdict:
     if any(panel.scored for panel in panels):
         headline = "No overall verdict"
         detail = "Sectors were compared with norms, but the field as a whole was not."

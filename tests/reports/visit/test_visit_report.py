@@ -31,7 +31,7 @@ def full():
 
 @pytest.fixture(scope="module")
 def full_pdf(full, tmp_path_factory):
-    return Pdf(render(full, tmp_path_factory.mktemp("full") / "r.pdf"))
+    return Pdf(render(full, tmp_path_factory.mktemp("full") / "r.pdf", pages="full"))
 
 
 def maps_on(pdf, page):

@@ -35,7 +35,7 @@ class Inspection:
 def inspect(visit: Visit) -> Inspection:
     found = Inspection()
     try:
-        atlas = map_atlas(visit.anatomy())
+        atlas = map_atlas(visit.anatomy(), calibration=visit.settings.calibration)
         found.cortex = Cortex(visit, atlas, labelled_vertices(visit, atlas), visit.session)
     except InputError as problem:
         found.problems.append(problem)

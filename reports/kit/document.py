@@ -2,6 +2,8 @@
 
 import io
 import threading
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from reportlab.lib.pagesizes import A4, LETTER
@@ -11,16 +13,19 @@ from reportlab.pdfgen.canvas import Canvas
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
 from vfcortex.io.stored.atomic import write_bytes
+from vfcortex.reports.kit import text
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import INK, MUTED, RULE
-from vfcortex.reports.kit.text import font
+from vfcortex.reports.kit.palette import INK, MUTED, ORANGE, RULE, tint
 from vfcortex.version import __version__
 
 PAPERS = {"a4": A4, "letter": LETTER}
+# In points.
 _MARGIN = 40.0
 _HEADER = 92.0
 _FOOTER = 50.0
+_NOTICE_SIZE = 7.0
+_MOST_NOTICES = 55.0
 # reportlab's fonts are shared, and subsetting one is not safe from two threads at once.
 _FONT_LOCK = threading.Lock()
 
@@ -40,6 +45,8 @@ class Document:
         Whether to label every page SIMULATED.
     paper
         ``A4`` or ``Letter``.
+    notices
+        Sentences that limit what the results mean, for the foot of every page.
     """
 
     def __init__(
@@ -50,13 +57,19 @@ class Document:
         norms: str | None = None,
         simulated: bool = False,
         paper: str = "A4",
+        notices: Sequence[str] = (),
     ) -> None:
         if paper.lower() not in PAPERS:
             raise InputError("paper", f"{paper!r} is not a known size", "Choose A4 or Letter")
         self.title, self.subject, self.norms, self.simulated = title, subject, norms, simulated
         self.size: tuple[float, float] = PAPERS[paper.lower()]
         width, height = self.size
-        self.body = Box(_MARGIN, _HEADER, width - 2 * _MARGIN, height - _HEADER - _FOOTER)
+        self._frame = Box(_MARGIN, _HEADER, width - 2 * _MARGIN, height - _HEADER - _FOOTER)
+        self._notices = " ".join(notices)
+        self.body = self._frame
+        if notices:
+            needed = text.height(self._notices, self._frame.width - 10, _NOTICE_SIZE, bold=True)
+            self._notice_box, self.body = self._frame.cut_bottom(min(needed, _MOST_NOTICES) + 6, 4)
         self._pages: list[tuple[str, Page]] = []
 
     def page(self, title: str, subtitle: str = "") -> Page:
@@ -88,7 +101,7 @@ class Document:
             pagesize=self.size,
             invariant=True,
             pageCompression=0,
-            initialFontName=font().fontName,
+            initialFontName=text.font().fontName,
             lang="en",
         )
         # reportlab's own page compression adds ASCII85, which is slow and a quarter larger.
@@ -110,7 +123,11 @@ class Document:
         return buffer.getvalue()
 
     def _footer(self, index: int) -> Page:
-        page, body = Page(self.size, self.body), self.body
+        page, body = Page(self.size, self.body), self._frame
+        if self._notices:
+            strip = replace(self._notice_box, y=self._notice_box.y + 5)
+            page.rect(strip, fill=tint(ORANGE, 0.25))
+            page.text(strip.inset(5, 3), self._notices, size=_NOTICE_SIZE, bold=True)
         top = body.bottom + 10
         page.line([(body.x, top), (body.right, top)], colour=RULE)
         use = page.label(body.x, top + 9, "Research use only.", size=6.5, bold=True)
@@ -123,6 +140,6 @@ class Document:
         return page
 
 
-def _encodable(text: str) -> str:
+def _encodable(words: str) -> str:
     """A file name that is not valid Unicode leaves lone surrogates, which a PDF cannot hold."""
-    return text.encode(errors="backslashreplace").decode()
+    return words.encode(errors="backslashreplace").decode()

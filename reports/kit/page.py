@@ -6,6 +6,10 @@ from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+from PIL import Image
+from reportlab.lib.utils import ImageReader
+
+from vfcortex.arrays import Array
 from vfcortex.reports.kit import text as type_
 from vfcortex.reports.kit.bidi import visual_order
 from vfcortex.reports.kit.layout import Box
@@ -36,6 +40,11 @@ class _Line(NamedTuple):
     upright: bool
 
 
+class _Picture(NamedTuple):
+    box: Box
+    pixels: Array
+
+
 class Page:
     """A page that records what is drawn, so that it can be added to until the file is saved.
 
@@ -50,7 +59,7 @@ class Page:
 
     def __init__(self, size: tuple[float, float], body: Box) -> None:
         self.size, self.body = size, body
-        self._marks: list[str | _Line] = []
+        self._marks: list[str | _Line | _Picture] = []
 
     def label(
         self,
@@ -191,6 +200,10 @@ class Page:
             corners = [(x + dx * half, y + dy * half) for dx, dy in _OUTLINES[shape]]
             self.polygon(corners, fill=fill, stroke=colour, width=0.6)
 
+    def image(self, box: Box, pixels: Array) -> None:
+        """Fill a box with (row, column, 3) bytes of red, green and blue; row 0 is at the top."""
+        self._marks.append(_Picture(box, pixels))
+
     def hatch(self, box: Box, *, colour: Colour, step: float = 4, width: float = 0.3) -> None:
         """Diagonal lines across a box, which line up with those of its neighbours."""
         strokes = []
@@ -223,6 +236,13 @@ class Page:
         for mark in self._marks:
             if isinstance(mark, str):
                 canvas.addLiteral(mark)
+                continue
+            if isinstance(mark, _Picture):
+                box = mark.box
+                canvas.addLiteral(f"q 1 0 0 -1 {box.x:.2f} {box.bottom:.2f} cm")
+                picture = ImageReader(Image.fromarray(mark.pixels))
+                canvas.drawImage(picture, 0, 0, box.width, box.height)
+                canvas.addLiteral("Q")
                 continue
             face = type_.font(mark.bold)
             turn = "0 -1 -1 0" if mark.upright else "1 0 0 -1"

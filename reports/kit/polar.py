@@ -1,6 +1,7 @@
 """Maps of rings, wedges and quadrants, as the patient sees the field.
 
-Rings are drawn equally wide, much as the cortex magnifies them, over a ruler in degrees.
+Rings are drawn equally wide, much as the cortex magnifies them, over a ruler in degrees. Rings
+beyond the stimulus are left out.
 """
 
 import math
@@ -11,13 +12,15 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.field import sectors
-from vfcortex.reports.kit.field import SIDES
+from vfcortex.reports.kit.field import draw_sides, titled
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
 from vfcortex.reports.kit.palette import BLACK, MUTED, RULE, UNKNOWN, WHITE, Colour, grey, ink_on
 from vfcortex.reports.kit.symbols import LEVELS, Mark, draw_mark, draw_probability
 
+# The unmeasured centre, as a share of the map's radius.
 _HOLE = 0.1
+# Points of height under the map, for its ruler.
 _RULER = 11.0
 # The whole sector darkens as p falls; with symbols alone, a lost quadrant would read as a streak.
 _FLAGGED = (grey(0.93), grey(0.76), grey(0.52), BLACK)
@@ -37,7 +40,7 @@ def polar_map(
     radius: float | None = None,
     title: str = "",
 ) -> None:
-    """Draw any layout but 24-2. Each input is a dict or Series by sector name.
+    """Draw a layout of rings, wedges or quadrants. Each input is a dict or Series by sector name.
 
     Parameters
     ----------
@@ -49,20 +52,20 @@ def polar_map(
         Sectors with no ordinary value. One that is given nothing at all is drawn as not mapped,
         or as not stimulated if it lies beyond ``radius`` degrees.
     """
-    if title:
-        head, box = box.cut_top(14)
-        x, y = head.centre
-        page.label(x, y - 2, title, size=7.5, bold=True, align="centre", width=head.width)
+    box = titled(page, box, title)
+    edges = _edges(radius)
     reach = min(box.width - 18, box.height - _RULER) / 2
     centre = box.centre[0], box.y + reach
     shades = {name: grey(level) for name, level in _given(levels).items()} | _given(fills)
     labels, p, marks = _given(labels), _given(p), marks or {}
     shaded = levels is not None or fills is not None
-    side = min(reach * (1 - _HOLE) / 5, 16)
+    side = min(reach * (1 - _HOLE) / (len(edges) - 1), 16)
     for name in sectors.sector_names(layout):
         arc = sectors.shape(layout, name)
         assert isinstance(arc, sectors.Arc)
-        radii = _radius(arc.inner, reach), _radius(arc.outer, reach)
+        if arc.inner > edges[-2]:
+            continue
+        radii = _radius(arc.inner, reach, edges), _radius(arc.outer, reach, edges)
         outline = centre, radii, arc.start, arc.span
         mark = marks.get(name)
         if mark is None and not (name in shades or name in labels or name in p):
@@ -81,18 +84,24 @@ def polar_map(
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
         elif name in labels:
-            size, ink = min(side * 0.5, 7.5), ink_on(fill)
-            room = (radii[1] - radii[0]) * 1.3
+            size, ink = min(side * 0.54, 8), ink_on(fill)
+            room = (radii[1] - radii[0]) * 1.35
             page.label(*middle, labels[name], size=size, colour=ink, align="centre", width=room)
         elif name in p:
             draw_probability(page, Box.around(*middle, side), p[name])
     # Left white, the unmeasured centre would look like foveal sparing.
     with page.clipped_to_sector(centre, (0, _HOLE * reach), 0, 360):
         page.hatch(Box.around(*centre, 2 * _HOLE * reach), colour=MUTED, step=2)
-    for sign, letter in zip((-1, 1), SIDES[eye], strict=True):
-        x = centre[0] + sign * (reach + 5)
-        page.label(x, centre[1], letter, size=6.5, bold=True, colour=MUTED, align="centre")
-    _ruler(page, centre, reach)
+    draw_sides(page, eye, centre[0] - reach, centre[0] + reach, centre[1])
+    _ruler(page, centre, reach, edges)
+
+
+def _edges(radius: float | None) -> list[float]:
+    """The edges of the rings that were stimulated, in degrees."""
+    if radius is None:
+        return list(sectors.RING_EDGES)
+    outer = [b for a, b in sectors.RINGS.values() if sectors.Arc(a, b).stimulated(radius)]
+    return [sectors.RING_EDGES[0], *([min(b, radius) for b in outer] or sectors.RING_EDGES[1:2])]
 
 
 def _fill(mark: Mark | None, shade: Colour, shaded: bool) -> Colour:
@@ -108,9 +117,9 @@ def _given(values: Any) -> dict[str, Any]:
     return {name: v for name, v in pairs.items() if isinstance(v, tuple) or not pd.isna(v)}
 
 
-def _radius(eccentricity: float, reach: float) -> float:
-    steps = np.linspace(_HOLE, 1, len(sectors.RING_EDGES))
-    return reach * float(np.interp(eccentricity, sectors.RING_EDGES, steps))
+def _radius(eccentricity: float, reach: float, edges: list[float]) -> float:
+    steps = np.linspace(_HOLE, 1, len(edges))
+    return reach * float(np.interp(eccentricity, edges, steps))
 
 
 def _middle(centre: Point, radius: float, angle: float) -> Point:
@@ -118,12 +127,12 @@ def _middle(centre: Point, radius: float, angle: float) -> Point:
     return centre[0] + radius * math.cos(turn), centre[1] - radius * math.sin(turn)
 
 
-def _ruler(page: Page, centre: Point, reach: float) -> None:
+def _ruler(page: Page, centre: Point, reach: float, edges: list[float]) -> None:
     y = centre[1] + reach + 3
-    ends = [centre[0] + _radius(edge, reach) for edge in sectors.RING_EDGES]
+    ends = [centre[0] + _radius(edge, reach, edges) for edge in edges]
     page.line([(ends[0], y), (ends[-1], y)], colour=MUTED, width=0.4)
     roomy = ends[1] - ends[0] >= 9.5
-    for index, (x, edge) in enumerate(zip(ends, sectors.RING_EDGES, strict=True)):
+    for index, (x, edge) in enumerate(zip(ends, edges, strict=True)):
         page.line([(x, y - 1.5), (x, y)], colour=MUTED, width=0.4)
         if roomy or index % 2:
             name = f"{edge:g}" + "°" * (x == ends[-1])

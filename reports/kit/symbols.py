@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Sequence
 from enum import Enum
 
+import numpy as np
 import pandas as pd
 
+from vfcortex.arrays import Array
+from vfcortex.field.summarise import MAX_DROPOUT
 from vfcortex.reports.kit import text
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
@@ -21,8 +24,10 @@ from vfcortex.reports.kit.palette import (
     ink_on,
 )
 
+# The probabilities that a perimeter's symbols mark.
 LEVELS = (0.05, 0.02, 0.01, 0.005)
-_DROPOUT = 0.5
+# Behind a z-score, by how many of those levels it passes.
+_Z_FILLS = (WHITE, grey(0.9), grey(0.74), grey(0.42), BLACK)
 
 
 class Mark(Enum):
@@ -38,20 +43,32 @@ class Mark(Enum):
 _STATUS_MARKS = (Mark.FLOOR, Mark.NOT_STIMULATED, Mark.NOT_MAPPED, Mark.NO_SIGNAL)
 
 
-def marks_of(rows: pd.DataFrame) -> dict[str, Mark]:
-    """The marks, by sector, that rows of a sector table call for."""
-    if "status" not in rows:
-        return {}
-    names = {"floor": Mark.FLOOR, "not-stimulated": Mark.NOT_STIMULATED}
-    dropout = rows["dropout"].to_numpy(float, na_value=0) if "dropout" in rows else [0] * len(rows)
-    statuses = map(str, rows["status"].tolist())
-    marks = {}
-    for sector, status, lost in zip(rows["sector"].tolist(), statuses, dropout, strict=True):
-        if status in names:
-            marks[sector] = names[status]
-        elif status == "not-mapped":
-            marks[sector] = Mark.NO_SIGNAL if lost > _DROPOUT else Mark.NOT_MAPPED
-    return marks
+def marks_of(rows: pd.DataFrame, column: str = "value") -> dict[str, Mark]:
+    """The marks, by sector, on a map of this column of one layout's rows.
+
+    On a map of scores, a sector that the norms lack, or where even a blind one would pass, is
+    marked so that it looks neither normal nor lost. If it responds above the floor, it still has
+    a deviation to show.
+    """
+
+    def numbers(name: str, default: float = np.nan) -> Array:
+        if name not in rows:
+            return np.full(len(rows), default)
+        return np.asarray(rows[name].to_numpy(float, na_value=default))
+
+    status = rows["status"].to_numpy(str) if "status" in rows else np.full(len(rows), "ok")
+    marks = np.full(len(rows), None)
+    marks[status == "floor"] = Mark.FLOOR
+    if column != "value":
+        p = numbers("pattern_p" if column.startswith("pattern") else "p")
+        doubtful = (numbers("informative", 1) == 0) & ~(p < LEVELS[0])
+        doubtful &= (status == "floor") | (column in ("p", "pattern_p"))
+        unscored = np.isfinite(numbers("value")) & np.isnan(p) & ("p" in rows)
+        marks[doubtful | unscored] = Mark.UNJUDGED
+    marks[status == "not-stimulated"] = Mark.NOT_STIMULATED
+    marks[status == "not-mapped"] = Mark.NOT_MAPPED
+    marks[(status == "not-mapped") & (numbers("dropout") > MAX_DROPOUT)] = Mark.NO_SIGNAL
+    return {sector: mark for sector, mark in zip(rows["sector"], marks, strict=True) if mark}
 
 
 def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:
@@ -95,6 +112,21 @@ def draw_probability(page: Page, cell: Box, p: float) -> None:
         page.rect(*_dots(square, 3, 0.5), fill=WHITE)
     else:
         page.rect(*_dots(square, level + 1, 0.36 if level == 1 else 0.6), fill=BLACK)
+
+
+def z_fill(p: float) -> Colour:
+    """The background of a z-score: white if p is 5% or more, and darker as it falls."""
+    return _Z_FILLS[sum(p < limit for limit in LEVELS)]
+
+
+def z_key(page: Page, box: Box, caption: str = "Behind a z-score:") -> None:
+    """The key to `z_fill`, in a row 11 points high."""
+    y = box.y + 5.5
+    x = box.x + 8 + page.label(box.x, y, caption, size=6.5)
+    names = ["p ≥ 5%", *(f"p < {100 * level:g}%" for level in LEVELS), "a loss could be missed"]
+    for name, fill in zip(names, (*_Z_FILLS, UNKNOWN), strict=True):
+        page.rect(Box(x, y - 3.5, 14, 7), fill=fill, stroke=RULE, width=0.3)
+        x += 28 + page.label(x + 18, y, name, size=6.5)
 
 
 def _dots(square: Box, count: int, share: float) -> list[Box]:

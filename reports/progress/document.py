@@ -21,9 +21,9 @@ from vfcortex.reports.kit.measures import leading_area, measure_name, rows_of, s
 from vfcortex.reports.kit.palette import MUTED, RED
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, probability
+from vfcortex.reports.kit.wording import EYE_NAMES, sentence
 from vfcortex.reports.progress import maps as progression_maps
 from vfcortex.reports.progress import trends as progression_trends
-from vfcortex.reports.visit.wording import EYE_NAMES, sentence
 
 Tables = Mapping[str, pd.DataFrame]
 # Sectors carry the findings; single 24-2 points are mapped too loosely to lead.

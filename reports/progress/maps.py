@@ -6,7 +6,7 @@ import pandas as pd
 
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.normative.model.scales import DEVIATION_UNITS
-from vfcortex.reports.kit.field import FieldMap, grey_map
+from vfcortex.reports.kit.field import FieldMap, grey_map, withheld
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.measures import rows_of, spread
@@ -14,9 +14,9 @@ from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, MUTED, RED, WHITE, Colour, ink_on, tint
 from vfcortex.reports.kit.plot import legend
 from vfcortex.reports.kit.polar import polar_map
+from vfcortex.reports.kit.shading import Shading
 from vfcortex.reports.kit.symbols import Mark, field_key, marks_of
 from vfcortex.reports.kit.text import MISSING, number
-from vfcortex.reports.visit.maps import Shading, withheld
 
 _MAPS_A_ROW, _MOST_MAPS, _LATEST = 5, 15, 3
 # The darkest and the lightest deviation from normal, by unit.

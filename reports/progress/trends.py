@@ -17,7 +17,7 @@ from vfcortex.reports.kit.plot import Axes, Style, legend, series
 from vfcortex.reports.kit.symbols import grey_key
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit.wording import EYE_NAMES
+from vfcortex.reports.kit.wording import EYE_NAMES
 
 _COARSE = ("quadrant", "wedge", "ring")
 _MOST_LINES = 5

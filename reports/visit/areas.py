@@ -1,8 +1,9 @@
 """V2 and V3, briefly."""
 
+from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
-from vfcortex.reports.visit import maps, verdict, wording
+from vfcortex.reports.visit import maps, verdict
 from vfcortex.reports.visit.data import VisitView
 
 
@@ -18,7 +19,7 @@ def draw(flow: Flow, visit: VisitView) -> None:
     if not panels:
         return
     areas = wording.in_words(visit.areas[1:])
-    flow.heading(f"{areas}, {wording.measure_name(metric, frequency)}", keep=172)
+    flow.heading(f"{areas}, {wording.short_name(metric, frequency)}", keep=172)
     scored = any(panel.scored for panel in panels)
     scale = maps.shading(visit, metric, scored=scored)
     page, box = flow.take(140, gap=3)

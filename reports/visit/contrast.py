@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.field.sectors import sector_names
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED, tint
 from vfcortex.reports.kit.plot import Axes, Style, legend, series
-from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.data import Panel, VisitView
 
 _CONTRASTS = np.linspace(0, 1, 25) ** 2
@@ -33,7 +32,7 @@ def draw(document: Document, visit: VisitView) -> None:
         "curve: slope × √contrast.",
     )
     styles = {frequency: series(index) for index, frequency in enumerate(frequencies)}
-    entries = [(wording.measure_name("slope", each), styles[each]) for each in frequencies]
+    entries = [(wording.short_name("slope", each), styles[each]) for each in frequencies]
     if visit.scored:
         entries.append(("pale lines: expected from the norms", _pale(series(0))))
     legend(*flow.take(11, gap=0), entries)

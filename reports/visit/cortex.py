@@ -5,7 +5,7 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.field.sectors import RING_EDGES, RINGS
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
@@ -14,7 +14,7 @@ from vfcortex.reports.kit.palette import BLUE, MUTED, ORANGE, SKY, WHITE, Colour
 from vfcortex.reports.kit.plot import GUIDE, Axes, legend, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit import areas, maps, wording
+from vfcortex.reports.visit import areas, maps
 from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.flat_map import FlatMap
 
@@ -57,7 +57,7 @@ def _pictures(flow: Flow, visit: VisitView, vertices: pd.DataFrame) -> None:
     names, box = box.cut_left(12)
     titles, box = box.cut_top(12)
     count = max(len(eyes) + 1, 3)
-    measure = wording.measure_name(metric, frequency)
+    measure = wording.short_name(metric, frequency)
     headings = ["Eccentricity", *(f"{wording.EYE_NAMES[eye]}, {measure}" for eye in eyes)]
     for title, place in zip(headings, titles.columns(count), strict=False):
         page.label(*place.centre, title, size=7.5, bold=True, align="centre", width=place.width - 4)

@@ -6,6 +6,7 @@ from typing import Any
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
 from vfcortex.measurement import Measurement
+from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.visit import (
     contrast,
@@ -19,7 +20,6 @@ from vfcortex.reports.visit import (
     shape,
     single_field,
     tuning,
-    wording,
 )
 from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.facts import facts_of

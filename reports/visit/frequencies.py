@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, legend, series
-from vfcortex.reports.visit import maps, wording
+from vfcortex.reports.visit import maps
 from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, VisitView
 
 _COLUMNS = 4
@@ -84,7 +84,7 @@ def _maps(flow: Flow, visit: VisitView, eye: str, shown: list[float], every: lis
         page, box = flow.take(flow.page.body.height * 0.15, gap=2)
         for panel, place in zip(panels[first:], box.columns(_COLUMNS, 2), strict=False):
             caption, picture = place.cut_bottom(10)
-            title = wording.measure_name("slope", panel.frequency)
+            title = wording.short_name("slope", panel.frequency)
             maps.shaded(page, picture, panel, panel.finest, scale, title)
             line = wording.index_line(panel.summary, "md", "slope")
             page.label(*caption.centre, line, size=6.5, colour=MUTED, align="centre")

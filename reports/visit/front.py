@@ -1,12 +1,12 @@
 """Page one: who, when, the verdict for each eye, its quality, and the main maps."""
 
-from vfcortex.reports.kit import text
+from vfcortex.reports.kit import text, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.symbols import LEVELS
-from vfcortex.reports.visit import maps, quality, verdict, wording
+from vfcortex.reports.visit import maps, quality, verdict
 from vfcortex.reports.visit.data import Panel, VisitView
 
 _NOTE_SIZE = 7.5
@@ -112,7 +112,7 @@ def _main_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
     scale = maps.shading(visit, panel.metric, scored=panel.scored)
     picture, rest = box.cut_top(min(box.height - 30, 0.8 * box.width + 6), 4)
     what = "Deviation from normal" if scale.column == "deviation" else "Raw values"
-    title = f"{what}, {wording.measure_name(panel.metric, panel.frequency)}"
+    title = f"{what}, {wording.short_name(panel.metric, panel.frequency)}"
     maps.shaded(page, picture, panel, panel.finest, scale, title, labelled=True)
     scale.key(page, rest.inset(max(rest.width / 2 - 90, 0), 0))
 
@@ -120,7 +120,7 @@ def _main_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
 def _sector_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
     caption, picture = box.cut_bottom(11)
     layout = panel.polar or panel.finest
-    name = wording.measure_name(panel.metric, panel.frequency)
+    name = wording.short_name(panel.metric, panel.frequency)
     # Pattern deviation shows a local loss best, but would hide a general one.
     if panel.column(layout, "pattern_p") and panel.summary.get("md_p", 0) >= LEVELS[0]:
         maps.probabilities(page, picture, panel, layout, f"Pattern, {name}", "pattern_p")

@@ -6,7 +6,7 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.quality.fixation import GRADES
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
@@ -14,7 +14,6 @@ from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, legend, series
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.data import Row, VisitView
 
 # 95% of a two-dimensional normal distribution lies within this many standard deviations.
@@ -104,7 +103,7 @@ def _prediction(flow: Flow, visit: VisitView) -> None:
     eyes = [eye for eye in visit.eyes if visit.records("gaze_loss", eye=eye)]
     names = ("predicted\ncontrast kept", "predicted\nloss, dB", "measured\nloss, dB")
     rows = [
-        [wording.measure_name("slope", frequency)]
+        [wording.short_name("slope", frequency)]
         + [cell for eye in eyes for cell in _losses(visit, eye, frequency)]
         for frequency in sorted({row["spatial_frequency"] for row in visit.records("gaze_loss")})
     ]

@@ -1,52 +1,22 @@
 """A panel's maps, in whichever layout. An eye with unreliable data is never shaded or scored."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from vfcortex.arrays import Array
 from vfcortex.field import schema
-from vfcortex.reports.kit.field import grey_map, number_map, probability_map
+from vfcortex.reports.kit.field import grey_map, number_map, probability_map, withheld
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.polar import polar_map
-from vfcortex.reports.kit.symbols import Mark, field_key, grey_key
+from vfcortex.reports.kit.shading import DEVIATION, Shading
+from vfcortex.reports.kit.symbols import Mark, field_key
 from vfcortex.reports.kit.text import number
 from vfcortex.reports.visit.data import Panel, VisitView
 
 _STEPS = 6
-
-
-@dataclass(frozen=True)
-class Shading:
-    """A grey scale: which column it shows, and the values that are darkest and lightest."""
-
-    column: str
-    dark: float
-    light: float
-    caption: str
-    digits: int = 0
-    logarithmic: bool = False
-    steps: int = _STEPS
-
-    def levels(self, values: Array) -> Array:
-        if self.logarithmic:
-            return np.log(np.maximum(values / self.dark, 1)) / math.log(self.light / self.dark)
-        return (values - self.dark) / (self.light - self.dark)
-
-    def key(self, page: Page, box: Box) -> None:
-        space = np.geomspace if self.logarithmic else np.linspace
-        labels = [
-            f"{v:.3g}".replace("-", "−") for v in space(self.dark, self.light, self.steps + 1)
-        ]
-        grey_key(page, box, [f"≤{labels[0]}", *labels[1:-1], f"≥{labels[-1]}"], self.caption)
-
-
 # Fixed scales, so that a grey means the same in every report.
-_DEVIATION = Shading("deviation", -18, 0, "dB from normal; −6 is half the normal response")
 _FIXED = {
     "auc": Shading("value", 0, 120, "AUC, % of a standard curve"),
     "sfp": Shading("value", 0.125, 8, "SFp, cpd", 1, logarithmic=True),
@@ -60,7 +30,7 @@ def shading(visit: VisitView, metric: str, *, scored: bool) -> Shading:
     if metric in _FIXED:
         return _FIXED[metric]
     if metric == "slope" and scored:
-        return _DEVIATION
+        return DEVIATION
     rows = visit.sectors
     rows = rows[(rows["metric"] == metric) & (rows["area"] == visit.area)]
     if shown := [frequency for each, frequency in visit.headline if each == metric and frequency]:
@@ -136,14 +106,3 @@ def key(
 
 def _options(panel: Panel, layout: str, column: str, title: str) -> dict[str, Any]:
     return {"marks": panel.marks(layout, column), "radius": panel.radius, "title": title}
-
-
-def withheld(page: Page, box: Box, title: str, reason: str) -> None:
-    """Say why a map is not there."""
-    if title:
-        head, box = box.cut_top(14)
-        x, y = head.centre
-        page.label(x, y - 2, title, size=7.5, bold=True, align="centre", width=head.width)
-    frame = box.inset(6, 2)
-    page.rect(frame, stroke=RULE, dash=(2, 2))
-    page.text(frame.inset(6), reason, size=7.5, colour=MUTED, align="centre", valign="middle")

@@ -1,9 +1,8 @@
 """A methods paragraph to paste into a paper. It says only what the visit's records support."""
 
 from vfcortex.io.bids.confounds import MOTION
-from vfcortex.reports.kit import text
+from vfcortex.reports.kit import text, wording
 from vfcortex.reports.kit.flow import Flow
-from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.data import VisitView
 from vfcortex.version import __version__
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.measurement import Measurement
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
@@ -16,7 +16,6 @@ from vfcortex.reports.kit.palette import MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style, legend
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number, probability
-from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.facts import unreliable_eyes
 
 _MEASURED = Style(width=0)

@@ -19,7 +19,7 @@ from vfcortex.reports.kit.plot import Axes, Style
 from vfcortex.reports.kit.symbols import Mark, field_key, grey_key, marks_of
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit.wording import EYE_NAMES, percent
+from vfcortex.reports.kit.wording import EYE_NAMES, percent
 
 # By whether the cortex, and whether perimetry, shows a defect.
 _OUTCOMES: dict[tuple[bool, bool], tuple[str, str, Style]] = {

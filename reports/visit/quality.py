@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 
+from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.symbols import Mark
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number
-from vfcortex.reports.visit import gaze, wording
+from vfcortex.reports.visit import gaze
 from vfcortex.reports.visit.data import VisitView
 
 _FINDINGS = {"good": "good", "no-response": "sound, but no response", "bad-data": "unreliable"}

@@ -9,7 +9,7 @@ from vfcortex.errors import listed
 from vfcortex.field.sectors import RINGS
 from vfcortex.measurement import Measurement
 from vfcortex.models.shapes import curve
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
@@ -17,7 +17,6 @@ from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, INK, MUTED, RED
 from vfcortex.reports.kit.plot import Axes, Style, legend
 from vfcortex.reports.kit.text import number, probability
-from vfcortex.reports.visit import wording
 from vfcortex.reports.visit.facts import unreliable_eyes
 
 _MEASURED = Style(width=0, size=3)

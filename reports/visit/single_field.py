@@ -1,12 +1,13 @@
 """A page for one eye and one frequency, laid out like a perimeter's single-field printout."""
 
+from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, RULE
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit import maps, quality, verdict, wording
+from vfcortex.reports.visit import maps, quality, verdict
 from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, Panel, VisitView
 
 _VALUES = "Response, % signal at full contrast"
@@ -34,7 +35,7 @@ def _unreliable(document: Document, visit: VisitView, panels: list[Panel]) -> No
     key, rest = rest.cut_bottom(14, 4)
     maps.key(page, key, visit, scored=False)
     for panel, place in zip(panels, rest.cut_top(420)[0].grid(2, 2, 10), strict=False):
-        title = wording.measure_name("slope", panel.frequency)
+        title = wording.short_name("slope", panel.frequency)
         maps.numbers(page, place, panel, panel.finest, "value", title, 1)
 
 
@@ -51,7 +52,7 @@ def _head(page: Page, visit: VisitView, panel: Panel) -> Box:
 
 def _page(document: Document, visit: VisitView, panel: Panel) -> None:
     page = document.page(
-        f"{wording.EYE_NAMES[panel.eye]}, {wording.measure_name('slope', panel.frequency)}",
+        f"{wording.EYE_NAMES[panel.eye]}, {wording.short_name('slope', panel.frequency)}",
         f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",
     )
     rest, scored = _head(page, visit, panel), panel.scored

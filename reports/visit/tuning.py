@@ -3,12 +3,12 @@
 import numpy as np
 
 from vfcortex.field.sectors import sector_names
-from vfcortex.reports.kit import scales
+from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import BAND, MUTED, Colour
 from vfcortex.reports.kit.plot import GUIDE, Axes, Style, legend, series
-from vfcortex.reports.visit import maps, tuning_tables, verdict, wording
+from vfcortex.reports.visit import maps, tuning_tables, verdict
 from vfcortex.reports.visit.data import Panel, VisitView
 
 _CURVE = "csf_"
@@ -39,7 +39,7 @@ def _maps(flow: Flow, visit: VisitView, metric: str, frequency: float | None) ->
     flow.need(_ROW + 30)
     page, head = flow.take(26, gap=2)
     strip, title = head.cut_right(170, 10)
-    page.text(title, wording.measure_name(metric, frequency), size=9.5, bold=True, valign="middle")
+    page.text(title, wording.short_name(metric, frequency), size=9.5, bold=True, valign="middle")
     scale.key(page, strip)
     page, box = flow.take(_ROW, gap=6)
     for panel, column in zip(panels, box.columns(max(len(panels), 2), 8), strict=False):

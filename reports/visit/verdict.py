@@ -7,8 +7,9 @@ from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLUE, INK, MUTED, ORANGE, RED, WHITE, ink_on, tint
 from vfcortex.reports.kit.symbols import Mark
+from vfcortex.reports.kit.verdicts import VERDICTS
+from vfcortex.reports.kit.wording import index_line, joined, sentence
 from vfcortex.reports.visit.data import PEAKS, Panel, Row, VisitView
-from vfcortex.reports.visit.wording import VERDICTS, index_line, joined, sentence
 
 # Fill and outline. In grey, the three verdicts are pale, middling and dark.
 _LOOKS = {

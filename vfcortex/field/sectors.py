@@ -13,6 +13,7 @@ from vfcortex.field.coordinates import quadrant_of, to_cartesian, to_cortex, to_
 
 # Rings, wedges and quadrants, as in Chow-Wing-Bom et al. (2025).
 POLAR_LAYOUTS = ("field", "ring", "wedge", "quadrant", "ring-wedge", "ring-quadrant")
+FINEST_POLAR_FIRST = ("ring-quadrant", "ring-wedge", "quadrant", "wedge", "ring", "field")
 # The value at each of a perimeter's test points.
 POINT_LAYOUTS = ("24-2-points", "10-2-points")
 # The pattern that names each of these layouts' sectors. ``24-2`` is the mean over each 6° square.
@@ -33,6 +34,10 @@ DEFAULT_RADIUS = 20.0
 POINT_SD = 0.15
 # The Gaussian ends at this many SDs, which leaves out 1% of its weight.
 POINT_REACH = 3.0
+# The atlas's median error in position, as a share of the eccentricity, against measured pRFs.
+ATLAS_ERROR = 0.25
+# Degrees. A stimulus no larger than this covers at most 12 points of the 24-2, so 10-2 leads.
+SMALL_RADIUS = 12.0
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The report's words for eyes, measures and verdicts."""
+"""The reports' words for eyes, measures and norms, and how they build sentences."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -10,12 +10,6 @@ from vfcortex.reports.kit.symbols import LEVELS
 from vfcortex.reports.kit.text import MISSING, number
 
 EYE_NAMES = {"OD": "Right eye (OD)", "OS": "Left eye (OS)", "OU": "Both eyes open (OU)"}
-VERDICTS = {
-    "within": "Within normal limits",
-    "borderline": "Borderline",
-    "outside": "Outside normal limits",
-    "unreliable": "Unreliable",
-}
 _MAPPINGS = {
     "atlas": "calibrated Benson atlas",
     "prf": "pRF mapping",
@@ -26,7 +20,7 @@ _ENDINGS = {"auc": " (AUC)", "sfp": " (SFp)", "psft_peak": " (pSFT)", "responsiv
 _DEVIATIONS = {"slope": "dB", "auc": "points", "sfp": "octaves", "psft_peak": "octaves"}
 
 
-def measure_name(metric: str, frequency: float | None) -> str:
+def short_name(metric: str, frequency: float | None) -> str:
     """``0.3 cpd`` for a slope, and the metric's name for anything else."""
     cpd = f"{frequency:.3g} cpd" if frequency else ""
     name = METRIC_NAMES.get(metric, metric) + _ENDINGS.get(metric, "")
@@ -82,6 +76,8 @@ def in_words(items: Iterable[object]) -> str:
 
 def mapping_name(facts: dict[str, Any]) -> str:
     mapping = facts.get("mapping", "not recorded")
+    if mapping == "atlas" and facts.get("calibration") == "none":
+        return "Benson atlas, not calibrated"
     return _MAPPINGS.get(mapping, mapping)
 
 

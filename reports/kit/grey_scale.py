@@ -1,0 +1,242 @@
+"""An eye's grey scale, as on a perimeter's printout, from its rows of a sector table.
+
+Greys are interpolated between the test points, within each quadrant, so that a defect which
+respects a meridian is drawn up to it and no further. A table with no test points is painted
+sector by sector.
+"""
+
+import io
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from PIL import Image
+from scipy.interpolate import RBFInterpolator
+
+from vfcortex.arrays import Array
+from vfcortex.field import grid, sectors
+from vfcortex.field.coordinates import quadrant_of
+from vfcortex.reports.kit.field import draw_sides, titled
+from vfcortex.reports.kit.layout import Box
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import BLUE, INK, MUTED, UNKNOWN, WHITE, grey, ink_on
+from vfcortex.reports.kit.shading import DEVIATION, Shading
+from vfcortex.reports.kit.symbols import Mark, draw_blind_spot, draw_mark, marks_of
+
+SQUARES_NOTE = (
+    "The table or the norms lack the test points, so the maps show means over the 24-2's 6° "
+    "squares. These can hide a small or central scotoma: go by the rings and quadrants."
+)
+# The layouts to draw from, the best first.
+_CHOICES = (
+    sectors.POINT_LAYOUTS,
+    *((name,) for name in ("24-2", *sectors.FINEST_POLAR_FIRST[:-1], "profile", "field")),
+)
+# How far an unsure place is blended with blue. Black stays darker than any normal grey.
+_VEIL = 0.45
+# More greys than this cannot be told apart in print, and would only enlarge the file.
+_GREYS = 32
+# Points of height under the picture, for its ruler.
+_RULER = 12.0
+# Points. A smaller picture has no room for its ruler and test points.
+_SMALLEST_ANNOTATED = 80.0
+
+
+@dataclass(frozen=True, eq=False)
+class GreyScale:
+    """A picture of one eye's field. Make one with `grey_scale`.
+
+    Attributes
+    ----------
+    shapes
+        The test points or sectors that were stimulated.
+    levels : (shape,)
+        From 0 (black) to 1; NaN where nothing is known.
+    marks
+        By a shape's index, why it has no ordinary value.
+    reach
+        The picture's radius, in degrees.
+    sure_within
+        The eccentricity, in degrees, beyond which the picture is veiled as unsure.
+    by_atlas
+        Whether the atlas placed the values, so that its error is to be shown.
+    """
+
+    eye: str
+    shapes: list[sectors.Arc | sectors.Square]
+    levels: Array
+    marks: Mapping[int, Mark]
+    reach: float
+    sure_within: float = np.inf
+    by_atlas: bool = False
+
+    @property
+    def from_squares(self) -> bool:
+        """Whether it fell back to the 24-2's squares. The page must then print `SQUARES_NOTE`."""
+        return any(type(shape) is sectors.Square for shape in self.shapes)
+
+    def pixels(self, size: int = 64) -> Array:
+        """The picture as (size, size, 3) bytes of red, green and blue, with row 0 at the top."""
+        axis = ((np.arange(size) + 0.5) / size * 2 - 1) * self.reach
+        x, y = (each.ravel() for each in np.meshgrid(axis, -axis))
+        level, tested = self._at(x, y)
+        shade = np.round(level * _GREYS) / _GREYS
+        colour = shade[:, None] * np.array(grey(1.0))
+        rim = np.hypot(x, y) > self.sure_within
+        colour[rim] += _VEIL * (np.array(UNKNOWN) - colour[rim])
+        colour[np.isnan(level)] = UNKNOWN
+        colour[~tested | (np.hypot(x, y) > self.reach * (1 + 1 / size))] = WHITE
+        return np.asarray(np.round(255 * colour), np.uint8).reshape(size, size, 3)
+
+    def png(self, size: int = 64) -> bytes:
+        """The picture as a PNG file, for a thumbnail."""
+        file = io.BytesIO()
+        Image.fromarray(self.pixels(size)).save(file, "PNG")
+        return file.getvalue()
+
+    def draw(self, page: Page, box: Box, title: str = "") -> None:
+        """Draw the picture as large as fits, with its meridians, test points and ruler."""
+        box = titled(page, box, title)
+        side = min(box.width - 16, box.height - _RULER)
+        annotated = side >= _SMALLEST_ANNOTATED
+        side = side if annotated else min(box.width - 16, box.height)
+        frame = Box(box.centre[0] - side / 2, box.y, side, side)
+        (x, y), unit = frame.centre, side / 2 / self.reach
+        size = 2 * round(min(side, 200) * 0.6)
+        pixels = self.pixels(size)
+        with page.clipped_to_sector((x, y), (0, side / 2), 0, 360):
+            page.image(frame, pixels)
+        page.line([(frame.x, y), (frame.right, y)], colour=MUTED, width=0.4)
+        page.line([(x, frame.y), (x, frame.bottom)], colour=MUTED, width=0.4)
+        page.circle(x, y, side / 2, stroke=MUTED, width=0.5)
+        draw_sides(page, self.eye, frame.x, frame.right, y)
+        if not annotated:
+            return
+        for index, shape in enumerate(self.shapes):
+            across, up = shape.centre
+            if not isinstance(shape, sectors.Square) or np.hypot(across, up) >= self.reach:
+                continue
+            place = x + across * unit, y - up * unit
+            if self.marks.get(index) in (Mark.NOT_MAPPED, Mark.NO_SIGNAL):
+                draw_mark(page, Box.around(*place, min(shape.side * unit, 9)), self.marks[index])
+            elif isinstance(shape, sectors.Point):
+                dark = ink_on(grey(np.nan_to_num(self.levels[index], nan=1))) == WHITE
+                page.rect(Box.around(*place, 0.9), fill=WHITE if dark else INK)
+        for across, _ in grid.blind_spot(self.eye)[:1]:
+            if abs(across) < self.reach:
+                draw_blind_spot(page, x + across * unit, y + 1.5 * unit, 4)
+        self._ruler(page, x, frame.bottom + 3, unit)
+
+    def _at(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The level at each place, and whether the place was tested."""
+        level, tested = np.full(len(x), np.nan), np.zeros(len(x), bool)
+        if not any(isinstance(shape, sectors.Point) for shape in self.shapes):
+            for shape, own in zip(self.shapes, self.levels, strict=True):
+                inside = shape.contains(x, y)
+                level[inside], tested[inside] = own, True
+            return level, tested
+        # The four points at (±3, ±3) belong to both grids.
+        centres, first = np.unique([s.centre for s in self.shapes], axis=0, return_index=True)
+        spacing = np.array([getattr(self.shapes[index], "side", 0) for index in first])
+        levels, places = self.levels[first], np.column_stack([x, y])
+        quadrants, of_places = quadrant_of(*centres.T), quadrant_of(x, y)
+        for quadrant in np.unique(quadrants):
+            own, here = quadrants == quadrant, np.flatnonzero(of_places == quadrant)
+            distance = np.hypot(x[here, None] - centres[own, 0], y[here, None] - centres[own, 1])
+            tested[here] = (distance <= spacing[own].max()).any(axis=1)
+            # A place whose nearest point has no value is unknown, and is not filled in.
+            here = here[np.isfinite(levels[own][distance.argmin(axis=1)])]
+            known = own & np.isfinite(levels)
+            if known.sum() > 1:
+                spline = RBFInterpolator(centres[known], levels[known], kernel="linear")
+                level[here] = spline(places[here]).clip(0, 1)
+            elif known.any():
+                level[here] = levels[known][0]
+        return level, tested
+
+    def _ruler(self, page: Page, x: float, y: float, unit: float) -> None:
+        """Degrees to the right of fixation, and to its left the atlas's error at two places."""
+        step = 2 if self.reach < 10 else 5 if self.reach * unit > 55 else 10
+        page.line([(x, y), (x + self.reach * unit, y)], colour=MUTED, width=0.4)
+        for tick in range(0, int(self.reach) + 1, step):
+            at = x + tick * unit
+            page.line([(at, y - 1.5), (at, y)], colour=MUTED, width=0.4)
+            page.label(at, y + 5, f"{tick}°", size=5.5, colour=MUTED, align="centre")
+        for share in (0.25, 0.7) if self.by_atlas else ():
+            offset = share * self.reach * unit
+            _error_bar(page, x - offset, y + 1, sectors.ATLAS_ERROR * offset)
+
+
+def grey_scale(
+    rows: pd.DataFrame, shading: Shading = DEVIATION, *, radius: float | None = None
+) -> GreyScale:
+    """The grey scale of one eye, area and measure, from the best layout that has values.
+
+    Parameters
+    ----------
+    rows
+        ``eye layout sector`` and the shading's column. ``status``, ``dropout``, ``p``,
+        ``informative``, ``mapping`` and ``stimulus_radius`` are used if they are there. A place
+        at the noise floor is black, unless ``informative`` says that healthy cortex may be too.
+    radius
+        Of the stimulus, in degrees, if the rows do not give it.
+    """
+    if radius is None:
+        stated = rows["stimulus_radius"].dropna() if "stimulus_radius" in rows else ()
+        radius = float(next(iter(stated), sectors.DEFAULT_RADIUS))
+    values = np.full(len(rows), np.nan)
+    if shading.column in rows:
+        values = rows[shading.column].to_numpy(float, na_value=np.nan)
+    layouts = rows["layout"].to_numpy(str)
+    filled = set(layouts[np.isfinite(values)]) or set(layouts)
+    chosen = next((choice for choice in _CHOICES if filled.intersection(choice)), ())
+    eye = str(rows["eye"].iloc[0])
+    shapes, levels, marks = [], [], {}
+    for layout in (name for name in chosen if name in filled):
+        own = rows[layouts == layout]
+        found = marks_of(own, shading.column)
+        shades = dict(zip(own["sector"], shading.levels(values[layouts == layout]), strict=True))
+        for name in sectors.sector_names(layout, eye):
+            shape, mark = sectors.shape(layout, name), found.get(name)
+            level = shades.get(name, np.nan)
+            if mark is None and np.isnan(level):
+                mark = Mark.NOT_MAPPED if shape.stimulated(radius) else Mark.NOT_STIMULATED
+            if mark is Mark.NOT_STIMULATED:
+                continue
+            if mark:
+                marks[len(shapes)], level = mark, 0.0 if mark is Mark.FLOOR else np.nan
+            shapes.append(shape)
+            levels.append(level)
+    reach = min(radius, max((_outer_edge(shape) for shape in shapes), default=radius))
+    by_atlas = "mapping" not in rows or bool(rows["mapping"].isin(["atlas", "hybrid"]).any())
+    sure_within = radius / (1 + sectors.ATLAS_ERROR)
+    return GreyScale(eye, shapes, np.clip(levels, 0, 1), marks, reach, sure_within, by_atlas)
+
+
+def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
+    """What the blues on a grey scale mean, in two rows that are 22 points high in all."""
+    x, y = box.x, box.y + 4
+    for index, level in enumerate((1.0, 0.0)):
+        red, green, blue = np.array(grey(level)) + _VEIL * (np.array(UNKNOWN) - grey(level))
+        page.rect(Box(x + 7 * index, y - 3.5, 7, 7), fill=(red, green, blue))
+    rim = "rim: unsure, as the stimulus may have missed this cortex"
+    page.label(x + 18, y, rim, size=6.5, width=box.width - 18)
+    page.rect(Box(x, y + 7.5, 14, 7), fill=UNKNOWN)
+    used = 28 + page.label(x + 18, y + 11, "cannot be judged", size=6.5)
+    if by_atlas:
+        _error_bar(page, x + used + 7, y + 11, 7)
+        words = "atlas's error in position"
+        page.label(x + used + 18, y + 11, words, size=6.5, width=box.width - used - 18)
+
+
+def _outer_edge(shape: sectors.Arc | sectors.Square) -> float:
+    if isinstance(shape, sectors.Arc):
+        return shape.outer
+    return float(np.hypot(shape.x, shape.y) + shape.side / 2)
+
+
+def _error_bar(page: Page, x: float, y: float, half: float) -> None:
+    page.line([(x - half, y), (x + half, y)], colour=BLUE, width=0.7)
+    for end in (x - half, x + half):
+        page.line([(end, y - 1.8), (end, y + 1.8)], colour=BLUE, width=0.7)

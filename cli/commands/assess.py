@@ -98,8 +98,9 @@ def assess(
     """Turn a BIDS study into a visual-field report for each visit."""
     from vfcortex.cli.runner import assess as runner
     from vfcortex.cli.runner.index import INDEX
+    from vfcortex.measuring.finding import find_visits
     from vfcortex.measuring.settings import Settings
-    from vfcortex.measuring.study import Study, find_visits
+    from vfcortex.measuring.study import Study
 
     settings = Settings(
         fmriprep_dir=fmriprep_dir,

@@ -47,6 +47,13 @@ def perimetry(
             "--confirm-eye", help="Accept the stated eye despite a pit at the other's blind spot."
         ),
     ] = False,
+    printout_order: Annotated[
+        bool,
+        typer.Option(
+            "--printout-order",
+            help="A left eye's l1, l2, … run as on the printout, and are not mirrored.",
+        ),
+    ] = False,
     template: Annotated[
         Pattern | None, typer.Option(help="Write a blank table of this grid to type into.")
     ] = None,
@@ -65,11 +72,23 @@ def perimetry(
         return
     if file is None or template is not None:
         raise typer.BadParameter("give either FILE or --template")
-    exams = read_perimetry(file, eye=eye, age=age, age_model=age_model, confirm_eye=confirm_eye)
+    exams = read_perimetry(
+        file,
+        eye=eye,
+        age=age,
+        age_model=age_model,
+        confirm_eye=confirm_eye,
+        printout_order=printout_order,
+    )
     inputs = list(dict.fromkeys(exam.source for exam in exams))
     inputs += [str(age_model)] if age_model else []
     check_not_input(output, inputs)
-    settings = {"eye": eye, "age": age, "confirm_eye": confirm_eye}
+    settings = {
+        "eye": eye,
+        "age": age,
+        "confirm_eye": confirm_eye,
+        "printout_order": printout_order,
+    }
     sidecar = describe("perimetry", units=UNITS, settings=settings, inputs=inputs)
     write_table(output, exam_table(exams), sidecar)
     for exam in exams[:_MOST_LISTED]:

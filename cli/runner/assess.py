@@ -17,8 +17,9 @@ from vfcortex.errors import InputError
 from vfcortex.io.bids.participants import perimetry_ids
 from vfcortex.io.perimetry.matching import assign_exams
 from vfcortex.io.stored.sidecar import read_json
+from vfcortex.measuring.finding import find_visits, prefixed
 from vfcortex.measuring.settings import Settings
-from vfcortex.measuring.study import Study, find_visits, prefixed
+from vfcortex.measuring.study import Study
 
 
 def assess(

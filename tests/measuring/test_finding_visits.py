@@ -2,8 +2,9 @@ import pytest
 
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.measuring.acquisition import scanner, sidecar_fields
+from vfcortex.measuring.finding import find_visits
 from vfcortex.measuring.settings import Settings
-from vfcortex.measuring.study import Study, find_visits
+from vfcortex.measuring.study import Study
 
 
 @pytest.fixture

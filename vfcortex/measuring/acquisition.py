@@ -1,27 +1,20 @@
 """What a run's names, sidecars and headers say, checked against each other."""
 
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from vfcortex.errors import InputError, listed
-from vfcortex.field.coordinates import EYES
 from vfcortex.io.bids.inheritance import inherited_sidecar
 from vfcortex.io.bids.runs import SPACES, RunFiles
 from vfcortex.io.images.bold import read_header
 from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.io.images.volume import header_tr
-from vfcortex.io.tables.cells import parse_eye
 
 MAX_TR = 15.0
 MIN_VOLUMES = 20
-# Labels that suggest one eye, but might as well mean a hemifield, a hand or a coil.
-_EYE_LIKE = re.compile(r"(left|right|l|r)(eye)?|le|re|(od|os)\d+", re.IGNORECASE)
 _SCANNER = ("Manufacturer", "ManufacturersModelName", "MagneticFieldStrength")
 
 
@@ -132,29 +125,3 @@ def scanner(fields: Mapping[str, Any]) -> str | None:
     if isinstance(strength := fields.get(_SCANNER[2]), int | float):
         parts.append(f"{strength:.2g} T")
     return " ".join(parts) or None
-
-
-def run_eyes(run: RunFiles, events: pd.DataFrame | None) -> list[str]:
-    """The eye that viewed the run; or several, if its events switch between eyes."""
-    source, label = run.events or run.raw, run.entities.get("acq", "")
-    stated = {f"acq-{label}": [label.upper()]} if label.upper() in EYES else {}
-    bold = [path for files in run.bold.values() for path in files.values()]
-    for path in filter(None, (run.events, run.raw, *bold)):
-        if (text := inherited_sidecar(path).get("Eye")) is not None:
-            try:
-                eye = parse_eye(str(text))
-            except ValueError as error:
-                raise InputError(
-                    path, f"its sidecar's Eye is {text!r}", "Write OD, OS or OU"
-                ) from error
-            stated[f"a sidecar's Eye ({eye})"] = [eye]
-    if events is not None and "eye" in events:
-        eyes = sorted(events["eye"].unique())
-        stated[f"the eye column ({listed(eyes)})"] = eyes
-    if len({tuple(eyes) for eyes in stated.values()}) > 1:
-        cause = f"names different eyes in {' and '.join(stated)}"
-        raise InputError(source, cause, "Correct the wrong one")
-    if not stated and _EYE_LIKE.fullmatch(label):
-        cause = f"acq-{label} may name an eye, and that is never guessed"
-        raise InputError(source, cause, 'Rename it acq-OD or acq-OS, or add "Eye" to its sidecar')
-    return next(iter(stated.values()), ["OU"])

@@ -6,10 +6,12 @@ from pathlib import Path
 from vfcortex.errors import InputError
 from vfcortex.field.coordinates import EYES
 from vfcortex.io.bids import runs as bids
+from vfcortex.io.bids.eyes import stated_eye, unstated_eyes
 from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.gaze.bids import recording_files
 from vfcortex.io.images.surfaces import HEMISPHERES, surface_files
 from vfcortex.mapping.atlas import map_atlas
+from vfcortex.measuring.account import InputUse
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.fixation import recording_of
 from vfcortex.measuring.positions import (
@@ -29,11 +31,12 @@ class Inspection:
     cortex: Cortex | None = None
     scans: list[Scan] = field(default_factory=list)
     prf_scans: list[tuple[Scan, Cortex]] = field(default_factory=list)
+    inputs: list[InputUse] = field(default_factory=list)
     problems: list[InputError] = field(default_factory=list)
 
 
 def inspect(visit: Visit) -> Inspection:
-    found = Inspection()
+    found = Inspection(problems=list(visit.sorted_runs.problems))
     try:
         atlas = map_atlas(visit.anatomy(), calibration=visit.settings.calibration)
         found.cortex = Cortex(visit, atlas, labelled_vertices(visit, atlas), visit.session)
@@ -42,6 +45,16 @@ def inspect(visit: Visit) -> Inspection:
     try:
         scans = [describe_scan(run, visit, found.cortex, found.problems) for run in visit.runs]
         found.scans = [scan for scan in scans if scan]
+        bare = (
+            run
+            for run in visit.runs
+            if not any(s.files is run and s.eyes != ["OU"] for s in found.scans)
+        )
+        found.problems += unstated_eyes(
+            {r.name: (r, {}) for r in bare if not stated_eye(r, [], visit.eye_rules)}
+        )
+        found.inputs = [InputUse(scan.files.name, "run", True) for scan in found.scans]
+        found.inputs += [InputUse(run, "run", False, why) for run, why in visit.unused_runs.items()]
         visit.facts()
         if found.cortex:
             found.prf_scans = describe_prf_scans(found.cortex, found.problems)
@@ -59,6 +72,8 @@ def inspect(visit: Visit) -> Inspection:
 
 def input_files(visit: Visit) -> list[Path]:
     """Every file whose content could change what is measured."""
+    if visit.sorted_runs.problems:
+        raise visit.sorted_runs.problems[0]
     study, settings, person = visit.study, visit.settings, visit.participant
     runs = [*visit.runs, *visit.prf_runs]
     subjects = {visit.anatomy(), visit.native_anatomy(visit.session)}

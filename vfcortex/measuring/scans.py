@@ -12,6 +12,7 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.io.bids.confounds import Confounds, load_confounds
 from vfcortex.io.bids.events import check_timing, read_events
+from vfcortex.io.bids.eyes import stated_eye
 from vfcortex.io.bids.inheritance import inherited_sidecar
 from vfcortex.io.bids.runs import RunFiles
 from vfcortex.io.images.aperture import read_aperture
@@ -91,15 +92,26 @@ def describe_scan(
         events = attempt(read_events, files.events, conditions=settings.conditions)
         attempt(check_timing, events, files.events, n_volumes, tr)
     aperture = attempt(_aperture, files.aperture, fields, n_volumes)
-    eyes = attempt(acquisition.run_eyes, files, events=events)
+    column = [] if events is None or "eye" not in events else list(events["eye"].unique())
+    eyes = attempt(stated_eye, files, column, visit.eye_rules)
     confounds = attempt(load_confounds, files.confounds, n_volumes)
     if len(problems) > known:
         return None
     if aperture is not None and tr and not start:
         start = tr / 2  # a frame lasts for a volume, whose slices are taken throughout it
-    assert images and n_volumes and tr and eyes and start is not None and fields is not None
+    assert images and n_volumes and tr and start is not None and fields is not None
     return Scan(
-        files, images, n_volumes, tr, start, eyes, events, aperture, confounds, radius, fields
+        files,
+        images,
+        n_volumes,
+        tr,
+        start,
+        eyes or ["OU"],
+        events,
+        aperture,
+        confounds,
+        radius,
+        fields,
     )
 
 

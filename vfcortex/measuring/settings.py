@@ -9,6 +9,8 @@ from typing import Any
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed
+from vfcortex.io.bids.eyes import parse_eye_rule
+from vfcortex.io.bids.inheritance import check_pattern
 from vfcortex.io.bids.runs import SPACES
 from vfcortex.models.design import HIGH_PASS
 from vfcortex.models.glm.hrf import NAMED
@@ -29,6 +31,8 @@ class Settings:
         Use only these tasks' runs.
     exclude
         Leave out the runs that have all of the entities in one of these, such as ``sub-03_run-2``.
+    eyes
+        Rules such as ``task-left=OS`` that say which eye viewed the runs with those entities.
     space
         Read BOLD in this space, rather than the best that is there.
     betas
@@ -60,6 +64,7 @@ class Settings:
     fs_subjects_dir: StrPath | None = None
     tasks: Sequence[str] = ()
     exclude: Sequence[str] = ()
+    eyes: Sequence[str] = ()
     space: str | None = None
     betas: StrPath | None = None
     conditions: StrPath | None = None
@@ -76,9 +81,13 @@ class Settings:
     screen: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("tasks", "exclude"):
+        for name in ("tasks", "exclude", "eyes"):
             given = getattr(self, name)
             object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
+        for pattern in self.exclude:
+            check_pattern(pattern, "--exclude")
+        for rule in self.eyes:
+            parse_eye_rule(rule)
         choices = {"mapping": MAPPINGS, "calibration": CALIBRATIONS, "space": (*SPACES, None)}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:

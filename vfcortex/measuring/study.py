@@ -1,21 +1,22 @@
 """A study's visits, and the files of each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from vfcortex.errors import InputError, listed, warn
+from vfcortex.errors import InputError
 from vfcortex.io.bids import runs as bids
-from vfcortex.io.bids.events import is_stimulus_table
 from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.bids.participants import read_participants, read_visit_dates
 from vfcortex.io.bids.runs import RunFiles
+from vfcortex.io.files import is_present, listing
 from vfcortex.io.stored.sidecar import read_json
+from vfcortex.measuring.finding_runs import SortedRuns, sort_runs
 from vfcortex.measuring.settings import Settings
 from vfcortex.visit_order import order_visits
 
@@ -44,11 +45,18 @@ class Study:
 
     def participants(self) -> pd.DataFrame | None:
         path = self.folder / "participants.tsv"
-        return read_participants(path) if path.exists() else None
+        return read_participants(path) if is_present(path) else None
+
+    def participant_ids(self) -> set[str]:
+        """Everyone who is in participants.tsv or has a folder."""
+        people = self.participants()
+        found = [*listing(self.folder), *listing(self.fmriprep)]
+        ids = {path.name for path in found if path.name.startswith("sub-") and path.is_dir()}
+        return ids if people is None else ids | set(people["participant_id"])
 
     def simulated(self) -> bool:
         paths = (folder / "dataset_description.json" for folder in (self.folder, self.fmriprep))
-        return any(read_json(path).get("Simulated") is True for path in paths if path.exists())
+        return any(read_json(path).get("Simulated") is True for path in paths if is_present(path))
 
     def manifest(self) -> pd.DataFrame:
         from vfcortex.io.manifest import read_manifest
@@ -67,12 +75,21 @@ class Study:
 
 @dataclass(frozen=True, eq=False)
 class Visit:
-    """One session of one participant. Its files are looked for when first asked for."""
+    """One session of one participant. Its files are looked for when first asked for.
+
+    Attributes
+    ----------
+    all_sessions
+        The participant's sessions, this one included.
+    stimulus_tasks
+        The tasks that show gratings or motion anywhere in the study.
+    """
 
     study: Study
     participant: str
     session: str | None
     all_sessions: tuple[str | None, ...]
+    stimulus_tasks: frozenset[str] = frozenset()
 
     @property
     def name(self) -> str:
@@ -84,35 +101,47 @@ class Visit:
 
     @property
     def excluded(self) -> list[str]:
-        """The patterns to exclude that could match a run of this visit."""
-        own = entities(self.name)
-        return [
-            pattern
-            for pattern in self.settings.exclude
-            if all(own.get(key, value) == value for key, value in entities(pattern).items())
-        ]
+        """The ``--exclude`` patterns that could match a run of this visit."""
+        return self._touching(self.settings.exclude)
 
-    def _found(self, session: str | None) -> Iterator[RunFiles]:
-        for run in bids.find_runs(
-            self.study.folder, self.study.fmriprep, self.participant, session
-        ):
-            if not any(entities(x).items() <= run.entities.items() for x in self.settings.exclude):
-                yield run
+    @property
+    def eye_rules(self) -> list[str]:
+        """The ``--eye`` rules that could match a run of this visit."""
+        return self._touching(self.settings.eyes)
+
+    def _touching(self, patterns: Sequence[str]) -> list[str]:
+        own = entities(self.name).items()
+        named = ((pattern, entities(pattern.partition("=")[0])) for pattern in patterns)
+        return [p for p, labels in named if all(labels.get(k, label) == label for k, label in own)]
+
+    def _sort(self, session: str | None) -> SortedRuns:
+        try:
+            runs = bids.find_runs(self.study.folder, self.study.fmriprep, self.participant, session)
+        except InputError as problem:
+            return SortedRuns(problems=[problem])
+        return sort_runs(runs, self.settings, self.stimulus_tasks)
 
     @cached_property
+    def sorted_runs(self) -> SortedRuns:
+        """All of the visit's runs. There are none if betas take their place."""
+        return self._sort(self.session) if self.settings.betas is None else SortedRuns()
+
+    @property
     def runs(self) -> list[RunFiles]:
         """The runs whose events describe gratings or motion, whatever the task is called."""
-        if self.settings.betas is not None:
-            return []
-        tasks = {task.removeprefix("task-") for task in self.settings.tasks}
-        return [
-            run
-            for run in self._found(self.session)
-            if (not tasks or run.entities.get("task") in tasks)
-            and run.aperture is None
-            and run.events is not None
-            and is_stimulus_table(run.events, conditions=self.settings.conditions)
-        ]
+        return self.sorted_runs.stimulus
+
+    @cached_property
+    def unused_runs(self) -> dict[str, str]:
+        """The reason for each run that is left out on its name or its events, by its name."""
+        reasons = dict(self.sorted_runs.unused)
+        with suppress(InputError):  # inspection reports that
+            for run in self.sorted_runs.prf:
+                if not self.prf_runs:
+                    reasons[run.name] = "a pRF run, which only --mapping prf or hybrid fits"
+                elif run not in self.prf_runs:
+                    reasons[run.name] = "pRFs come from the earliest session that has pRF runs"
+        return reasons
 
     @cached_property
     def betas(self) -> pd.DataFrame:
@@ -140,8 +169,9 @@ class Visit:
         if self.settings.mapping == "atlas" or self.settings.maps is not None:
             return []
         for session in self.history:
-            if runs := [run for run in self._found(session) if run.aperture and run.bold]:
-                return runs
+            found = self._sort(session)
+            if found.prf:
+                return found.prf
         raise InputError(
             self.study.folder / self.participant,
             f"has no pRF run, which {self.settings.mapping} mapping needs",
@@ -172,69 +202,3 @@ class Visit:
                     facts["age"] = round(person["age"] + (since if pd.notna(since) else 0), 2)
                 facts |= {n: person.get(n) for n in ("site", "name") if pd.isna(facts[n])}
         return {name: value if pd.notna(value) else None for name, value in facts.items()}
-
-
-def _with_runs(visits: list[Visit]) -> list[Visit]:
-    """The visits that have runs, with a warning of any run that seems to have lost its events."""
-    kept, tasks, bare = [], set(), {}
-    for visit in visits:
-        # A copy looks, so that the visits of a large study do not all hold their file lists.
-        copy = Visit(visit.study, visit.participant, visit.session, ())
-        try:
-            runs = copy.runs
-        except InputError:
-            kept.append(visit)  # it fails later, by name, and the others go on
-            continue
-        if runs:
-            kept.append(visit)
-        tasks |= {run.entities.get("task") for run in runs}
-        for run in copy._found(copy.session):
-            if run.events is None and run.aperture is None:
-                bare[run.name] = run.entities.get("task")
-    if lost := [name for name, task in bare.items() if task in tasks]:
-        warn(
-            f"{listed(lost)}: no events file, though other runs of the task have one, so not "
-            "measured. Restore it, or leave the run out with --exclude."
-        )
-    return kept
-
-
-def prefixed(prefix: str, labels: Sequence[str]) -> set[str]:
-    return {prefix + label.removeprefix(prefix) for label in labels}
-
-
-def find_visits(
-    study: Study, participants: Sequence[str] = (), sessions: Sequence[str] = ()
-) -> list[Visit]:
-    """The visits that have something to measure. Labels may come with or without their prefix."""
-    study.check()
-    study.participants()
-    if study.settings.betas is None and not study.fmriprep.is_dir():
-        raise InputError(
-            study.fmriprep,
-            "is not a folder",
-            "Say where fMRIPrep's outputs are with --fmriprep-dir, or list betas with --betas",
-        )
-    for pattern in study.settings.exclude:
-        if not pattern or len(entities(pattern)) != len(pattern.split("_")):
-            raise InputError("--exclude", f"{pattern!r} is not BIDS entities", "Write sub-03_run-2")
-    people, days = prefixed("sub-", participants), prefixed("ses-", sessions)
-    visits = []
-    for participant, places in groupby(study.places(), lambda place: place[0]):
-        own = tuple(session for _, session in places)
-        if not people or participant in people:
-            visits += [Visit(study, participant, s, own) for s in own if not days or s in days]
-    if study.settings.betas is None:
-        visits = _with_runs(visits)
-    absent = sorted(people - {v.participant for v in visits} | days - {v.session for v in visits})
-    if absent or not visits:
-        raise InputError(
-            study.folder,
-            "has no run whose events give spatial_frequency and contrast"
-            + (f" for {listed(absent)}" if absent else ""),
-            "Check the labels and tasks, or map each trial_type with --conditions",
-        )
-    if study.settings.gaze is not None and len({visit.participant for visit in visits}) > 1:
-        cause = "is one person's recording, but several are being assessed"
-        raise InputError(study.settings.gaze, cause, "Choose theirs with --participant-label")
-    return visits

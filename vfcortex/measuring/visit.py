@@ -17,6 +17,7 @@ from vfcortex.field.sectors import DEFAULT_RADIUS
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.acquisition import scanner
 from vfcortex.measuring.eye import measure_gratings, measure_motion
+from vfcortex.measuring.finding import find_visits
 from vfcortex.measuring.fixation import gaze_tables
 from vfcortex.measuring.inspection import Inspection, inspect
 from vfcortex.measuring.positions import locate
@@ -24,7 +25,7 @@ from vfcortex.measuring.scans import Scan
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.shape import shape_table
 from vfcortex.measuring.slopes import Results
-from vfcortex.measuring.study import Study, Visit, find_visits
+from vfcortex.measuring.study import Study, Visit
 from vfcortex.quality.judgement import judge
 
 

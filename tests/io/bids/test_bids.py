@@ -7,7 +7,8 @@ import pytest
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.io.bids import runs as bids
 from vfcortex.io.bids.confounds import load_confounds
-from vfcortex.measuring.acquisition import choose_images, repetition_time, run_eyes, start_time
+from vfcortex.io.bids.eyes import stated_eye
+from vfcortex.measuring.acquisition import choose_images, repetition_time, start_time
 from vfcortex.quality.motion import framewise_displacement
 
 
@@ -75,7 +76,7 @@ def test_a_multi_echo_run_keeps_the_eye_in_its_echoes_sidecars(tmp_path):
     (found,) = bids.find_runs(tmp_path, tmp_path / "prep", "sub-01", None)
     assert found.name == "sub-01_task-a"
     assert "echo" not in found.bold["T1w"]["volume"].name
-    assert run_eyes(found, None) == ["OS"]
+    assert stated_eye(found, [], []) == ["OS"]
 
 
 def test_a_subject_named_for_several_sessions_is_found_unless_there_are_two(tmp_path):

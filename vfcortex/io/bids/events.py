@@ -1,5 +1,6 @@
 """Events tables: what was shown, and when."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.io.bids.inheritance import inherited_sidecar
 from vfcortex.io.tables.cells import squash
+from vfcortex.io.tables.grid import read_sheets
 from vfcortex.io.tables.numbers import CPD, FRACTION, SECONDS, unit_key
 from vfcortex.io.tables.reading import Column, Table, columns_in, load_table, scaled
 
@@ -81,6 +83,12 @@ def is_stimulus_table(path: StrPath, *, conditions: StrPath | None = None) -> bo
         return False
     shown = load_table(path, [_TRIAL_TYPE]).frame["trial_type"].dropna().str.casefold()
     return bool(shown[~shown.isin(_RESTS)].isin(_read_conditions(conditions).index).any())
+
+
+def is_placeholder(path: StrPath) -> bool:
+    """Whether an events file has no rows, as BIDS converters write it for the user to fill in."""
+    lines = [line for sheet in read_sheets(path) for line in sheet.text.splitlines()]
+    return not any(re.search(r"\d", line) for line in lines[1:])
 
 
 def check_timing(events: pd.DataFrame, path: StrPath, n_volumes: int, tr: float) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vfcortex.arrays import StrPath
+from vfcortex.errors import InputError
 from vfcortex.io.stored.sidecar import read_json
 
 # From sub-X/ses-Y/func up to the top of the study.
@@ -17,6 +18,18 @@ def entities(path: StrPath) -> dict[str, str]:
     if found.get("run", "").isdigit():
         found["run"] = str(int(found["run"]))
     return found
+
+
+def matches(pattern: str, name: str) -> bool:
+    """Whether a BIDS name has all of a pattern's entities. ``rec-none`` means no ``rec`` at all."""
+    own = entities(name)
+    return all(own.get(key, "none") == label for key, label in entities(pattern).items())
+
+
+def check_pattern(pattern: str, flag: str) -> None:
+    """Refuse a flag's pattern unless it is BIDS entities joined by underscores."""
+    if not pattern or len(entities(pattern)) != len(pattern.split("_")):
+        raise InputError(flag, f"{pattern!r} is not BIDS entities", "Write sub-03_run-2")
 
 
 def inherited_sidecar(path: StrPath) -> dict[str, Any]:

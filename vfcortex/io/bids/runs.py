@@ -3,15 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from os.path import lexists
 from pathlib import Path
 
 from vfcortex.errors import InputError, listed
+from vfcortex.io.bids.events import is_placeholder
 from vfcortex.io.bids.inheritance import entities
+from vfcortex.io.files import is_present, listing
 
 # In order of preference.
 SPACES = ("fsnative", "fsaverage", "fsaverage6", "fsaverage5", "T1w")
 _SURFACE_ENDINGS = (".gii", ".gii.gz", ".mgh", ".mgz")
 _VOLUME_ENDINGS = (".nii.gz", ".nii")
+_APERTURE_ENDINGS = ("_aperture.npz", "_aperture.npy")
 _SIDES = {"l": "lh", "lh": "lh", "r": "rh", "rh": "rh"}
 # These tell one run's files apart, not one run from another.
 _FILE_ENTITIES = {"space", "hemi", "desc", "den", "res", "echo", "part", "recording"}
@@ -44,6 +48,21 @@ class RunFiles:
     def entities(self) -> dict[str, str]:
         return entities(self.name)
 
+    @property
+    def task(self) -> str:
+        return self.entities.get("task", "")
+
+    @property
+    def has_own_events(self) -> bool:
+        """False if it has no events, or inherits them from a file that other runs may share."""
+        return self.events is not None and _key(self.events) == _key(self.raw)
+
+    @property
+    def described_files(self) -> list[Path]:
+        """The files whose sidecars describe the run."""
+        preprocessed = (path for files in self.bold.values() for path in files.values())
+        return [path for path in (self.events, self.raw, *preprocessed) if path]
+
 
 def _key(path: Path) -> RunKey:
     return tuple(sorted(item for item in entities(path).items() if item[0] not in _FILE_ENTITIES))
@@ -52,10 +71,6 @@ def _key(path: Path) -> RunKey:
 def _name(path: Path) -> str:
     parts = path.name.partition(".")[0].split("_")
     return "_".join(p for p in parts if "-" in p and p.partition("-")[0] not in _FILE_ENTITIES)
-
-
-def _listing(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.glob("*") if not path.name.startswith("."))
 
 
 def hemisphere_of(path: Path) -> str | None:
@@ -70,6 +85,8 @@ def _bold_part(path: Path) -> tuple[str, str] | None:
     space, suffix = found.get("space"), path.name.partition(".")[0].rpartition("_")[2]
     if space not in SPACES or found.get("desc", "preproc") != "preproc":
         return None
+    if found.get("part", "mag") != "mag":
+        return None
     if space == "T1w":
         return (
             (space, "volume") if suffix == "bold" and path.name.endswith(_VOLUME_ENDINGS) else None
@@ -81,15 +98,28 @@ def _bold_part(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def _inherited(folders: list[list[Path]], key: RunKey, endings: tuple[str, ...]) -> Path | None:
-    """The nearest file with such an ending whose entities are all the run's."""
+def _inherited(folders: list[list[Path]], key: RunKey, endings: tuple[str, ...]) -> list[Path]:
+    """The nearest and most specific files with such an ending whose entities are all the run's.
+
+    There are several if the run has one for each echo or part. That of the whole run is first.
+    """
     for files in folders:
         applying = [
             path for path in files if path.name.endswith(endings) and set(_key(path)) <= set(key)
         ]
         if applying:
-            return max(applying, key=lambda path: len(_key(path)))
-    return None
+            most = max(len(_key(path)) for path in applying)
+            own = (path for path in applying if len(_key(path)) == most)
+            return sorted(own, key=lambda path: len(entities(path)))
+    return []
+
+
+def _real_events(files: list[Path]) -> Path | None:
+    """Converters write an empty events file for each echo, and people fill in only one."""
+    for path in files[:-1]:
+        if not (path.is_file() and is_placeholder(path)):
+            return path
+    return files[-1] if files else None
 
 
 def _raw_name(name: str, files: list[Path]) -> str:
@@ -104,34 +134,42 @@ def _raw_name(name: str, files: list[Path]) -> str:
 def sessions(bids_dir: Path, fmriprep_dir: Path) -> Iterator[tuple[str, str | None]]:
     """Each participant and session with functional data, raw or preprocessed."""
     found = {
-        folder.relative_to(root).parts[:-1]
+        (*folder.relative_to(root).parts, "")[:2]
         for root in (bids_dir, fmriprep_dir)
-        for pattern in ("sub-*/func", "sub-*/ses-*/func")
+        for pattern in ("sub-*", "sub-*/ses-*")
         for folder in root.glob(pattern)
+        # A link that leads nowhere may hide data, so it is kept, to be refused by name.
+        if "." not in folder.name and (lexists(folder / "func") or not folder.exists())
     }
-    for participant, *session in sorted(found):
-        yield participant, session[0] if session else None
+    for participant, session in sorted(found):
+        yield participant, session or None
 
 
 def find_runs(
     bids_dir: Path, fmriprep_dir: Path, participant: str, session: str | None
 ) -> list[RunFiles]:
-    """Every run of a visit that has preprocessed BOLD, or events of its own."""
+    """Every run of a visit that has BOLD, raw or preprocessed, or events of its own."""
     place = Path(participant, session or "", "func")
-    derived = _listing(fmriprep_dir / place)
-    above = [_listing(bids_dir / folder) for folder in (place, *place.parents)] + [derived]
+    folders = (place, *place.parents)
+    for folder in folders[1:-1]:
+        is_present(fmriprep_dir / folder)
+    raw, derived = [listing(bids_dir / folder) for folder in folders], listing(fmriprep_dir / place)
     bold: dict[RunKey, dict[str, dict[str, Path]]] = defaultdict(lambda: defaultdict(dict))
     names: dict[RunKey, str] = {}
-    for path in derived:
+    # The series that combines a run's echoes comes before any one of them.
+    for path in sorted(derived, key=lambda path: "echo" in entities(path)):
         if part := _bold_part(path):
             bold[_key(path)][part[0]].setdefault(part[1], path)
             names.setdefault(_key(path), _name(path))
-    for path in above[0]:
+    for path in raw[0]:
         key = _key(path)
         if path.name.endswith("_events.tsv") and (
             key in names or not any(set(key) <= set(other) for other in names)
         ):
             names[key] = _name(path)
+    for path in (*raw[0], *derived):
+        if "_bold." in path.name and path.suffix != ".json":
+            names.setdefault(_key(path), _name(path))
     confounds = {
         _key(path): path
         for path in derived
@@ -140,10 +178,10 @@ def find_runs(
     return [
         RunFiles(
             name=name,
-            raw=bids_dir / place / _raw_name(name, above[0]),
+            raw=bids_dir / place / _raw_name(name, raw[0]),
             bold={space: dict(files) for space, files in bold[key].items()},
-            events=_inherited(above, key, ("_events.tsv",)),
-            aperture=_inherited(above, key, ("_aperture.npz", "_aperture.npy")),
+            events=_real_events(_inherited([*raw, derived], key, ("_events.tsv",))),
+            aperture=next(iter(_inherited([*raw, derived], key, _APERTURE_ENDINGS)), None),
             confounds=confounds.get(key),
         )
         for key, name in sorted(names.items(), key=lambda item: item[1])

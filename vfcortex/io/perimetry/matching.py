@@ -21,6 +21,7 @@ def assign_exams(
     participants: Sequence[str],
     *,
     perimetry_ids: Mapping[str, str] | None = None,
+    printout_order: bool = False,
 ) -> dict[str, list[Exam]]:
     """Read files and folders once, and share their exams out among a study's participants.
 
@@ -36,8 +37,14 @@ def assign_exams(
         Those being assessed, with their ``sub-``.
     perimetry_ids
         For each participant, the ID that the perimeter knows them by, if it differs.
+    printout_order
+        As in `read_perimetry`.
     """
-    exams = [exam for path in dict.fromkeys(map(Path, paths)) for exam in read_perimetry(path)]
+    exams = [
+        exam
+        for path in dict.fromkeys(map(Path, paths))
+        for exam in read_perimetry(path, printout_order=printout_order)
+    ]
     claims: dict[str, list[str]] = {}
     for person in participants:
         for key in _names(person, (perimetry_ids or {}).get(person)):
@@ -74,6 +81,7 @@ def find_exams(
     perimetry_id: str | None = None,
     age: float | None = None,
     age_model: StrPath | None = None,
+    printout_order: bool = False,
 ) -> list[Exam]:
     """The exam of each eye that is nearest in date to a visit.
 
@@ -91,7 +99,13 @@ def find_exams(
     age, age_model
         Years at the visit, and a table of normal sensitivity, for exams without deviations.
     """
-    exams = own_exams(participant, given=given, bids_dir=bids_dir, perimetry_id=perimetry_id)
+    exams = own_exams(
+        participant,
+        given=given,
+        bids_dir=bids_dir,
+        perimetry_id=perimetry_id,
+        printout_order=printout_order,
+    )
     nearest = (_nearest([e for e in exams if e.eye == eye], session, date) for eye in EYES)
     chosen = [exam for exam in nearest if exam is not None]
     if age_model is None:
@@ -106,11 +120,13 @@ def own_exams(
     given: Sequence[Exam] = (),
     bids_dir: StrPath | None = None,
     perimetry_id: str | None = None,
+    printout_order: bool = False,
 ) -> list[Exam]:
     """All of one person's exams. The options are those of `find_exams`."""
     names, exams = _names(participant, perimetry_id), []
     beside = [] if bids_dir is None else files_beside(bids_dir, participant)
-    for exam in (*given, *(exam for file in beside for exam in read_perimetry(file))):
+    read = (e for file in beside for e in read_perimetry(file, printout_order=printout_order))
+    for exam in (*given, *read):
         if _key(exam.participant or participant) in names and _path_allows(exam, participant):
             exams.append(exam)
         else:

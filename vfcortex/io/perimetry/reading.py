@@ -25,6 +25,7 @@ def read_perimetry(
     age: float | None = None,
     age_model: StrPath | None = None,
     confirm_eye: bool = False,
+    printout_order: bool = False,
 ) -> list[Exam]:
     """Read the exams in a file, or in every perimetry file below a folder.
 
@@ -41,6 +42,9 @@ def read_perimetry(
         A table of normal sensitivity by age, for exams that have no deviations of their own.
     confirm_eye
         Accept the stated eye although the sensitivities show a pit at the other eye's blind spot.
+    printout_order
+        A left eye's numbered points run from left to right on the printout, and are not mirrored
+        as in visualFields and UWHVF.
 
     Returns
     -------
@@ -56,7 +60,7 @@ def read_perimetry(
     model = None if age_model is None else read_age_model(age_model)
     exams, names = [], Counter[str]()
     for file in track(files, "Reading perimetry"):
-        for exam in _read_file(file, eye):
+        for exam in _read_file(file, eye, printout_order):
             names[exam.name] += 1
             exam = replace(
                 exam,
@@ -81,9 +85,9 @@ def is_perimetry(file: Path) -> bool:
     return file.suffix.lower() in _TABLES and holds_exams(read_sheets(file))
 
 
-def _read_file(file: Path, eye: str | None) -> list[Exam]:
+def _read_file(file: Path, eye: str | None, printout_order: bool) -> list[Exam]:
     if not is_dicom(file):
-        return read_tabular(file, read_sheets(file), eye)
+        return read_tabular(file, read_sheets(file), eye, printout_order)
     exam = read_opv(file)
     if eye not in (None, exam.eye):
         raise InputError(file, f"is an exam of {exam.eye}, not {eye}", "Leave out --eye")

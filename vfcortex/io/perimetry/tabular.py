@@ -74,7 +74,9 @@ def _has(sheets: Sequence[Sheet], columns: Sequence[Column]) -> bool:
     return any(not find_header(sheet.text, columns).lacks(columns) for sheet in sheets)
 
 
-def read_tabular(path: StrPath, sheets: Sequence[Sheet], eye: str | None) -> list[Exam]:
+def read_tabular(
+    path: StrPath, sheets: Sequence[Sheet], eye: str | None, printout_order: bool
+) -> list[Exam]:
     """Read a table of either layout. ``eye`` is for a file that does not state its own."""
     wide = not _has(sheets, _LONG) and _has(sheets, _WIDE)
     table = load_table(path, _WIDE if wide else _LONG, sheets=sheets)
@@ -82,7 +84,8 @@ def read_tabular(path: StrPath, sheets: Sequence[Sheet], eye: str | None) -> lis
     for name in _RELIABILITY.keys() & set(frame):
         if name not in table.units and frame[name].max() > 1:
             frame[name] /= 100
-    exams = (_wide_exams if wide else _long_exams)(path, replace(table, frame=frame), eye)
+    table = replace(table, frame=frame)
+    exams = _wide_exams(path, table, eye, printout_order) if wide else _long_exams(path, table, eye)
     if not exams:
         raise InputError(path, "holds no sensitivities", "Type each point's value in dB, or <0")
     return exams
@@ -123,9 +126,9 @@ def _one_exam_an_eye(frame: pd.DataFrame, name: str) -> bool:
     return not frame.duplicated(by).any()
 
 
-def _wide_exams(path: StrPath, table: Table, eye: str | None) -> list[Exam]:
+def _wide_exams(path: StrPath, table: Table, eye: str | None, printout_order: bool) -> list[Exam]:
     frame = table.frame
-    grids = {len(points := pattern_points(name, "OD")): points for name in PATTERNS}
+    grids = {len(pattern_points(name, "OD")): name for name in PATTERNS}
     names = [name for name in frame if re.fullmatch(r"l\d+", name)]
     if len(names) not in grids or names[-1] != f"l{len(names)}":
         raise InputError(
@@ -145,10 +148,13 @@ def _wide_exams(path: StrPath, table: Table, eye: str | None) -> list[Exam]:
         if not tested.size:
             continue
         # A file of mixed grids leaves the last columns of the smaller ones empty.
-        x, y = np.array(grids[min(size for size in grids if size > tested[-1])], float)[tested].T
+        pattern = grids[min(size for size in grids if size > tested[-1])]
         facts = {name: value for name, value in record.items() if not pd.isna(value)}
-        # Both layouts store a left eye as its mirror image.
-        x = -x if facts["eye"] == "OS" else x
+        left = facts["eye"] == "OS"
+        x, y = np.array(pattern_points(pattern, "OS" if left and printout_order else "OD"), float)[
+            tested
+        ].T
+        x = -x if left and not printout_order else x
         exams.append(_exam(path, facts, np.vstack([x, y, values[:, row, tested]]), None))
     return exams
 

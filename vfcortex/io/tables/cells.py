@@ -16,7 +16,7 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\u00ad"))
 _EYES = {
     "OD": {"od", "r", "re", "right", "righteye", "odright", "rightod", "oculusdexter"},
     "OS": {"os", "l", "le", "left", "lefteye", "osleft", "leftos", "oculussinister"},
-    "OU": {"ou", "b", "be", "both", "botheyes", "binocular", "ouboth", "oculusuterque"},
+    "OU": {"ou", "b", "be", "both", "botheyes", "bin", "binocular", "ouboth", "oculusuterque"},
 }
 _FLAGS = {
     True: {"true", "t", "yes", "y", "1", "1.0", "wahr", "vrai"},
@@ -52,6 +52,11 @@ def column_name(text: str) -> str:
 def squash(text: str) -> str:
     """Text without case, spaces or punctuation, for comparing names."""
     return column_name(text).replace("_", "")
+
+
+def words_in(label: str) -> list[str]:
+    """A label's words, split at capitals, digits and punctuation: ``mb4OD_low`` has mb, OD, low."""
+    return re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", label)
 
 
 def parse_eye(text: str) -> str:

@@ -15,8 +15,9 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="DEFECT",
-            help="Add a patient: central, ring, upper-left (or any quadrant), left, right or "
-            "blind; or none. May be repeated. [default: central, upper-right, ring]",
+            help="Add a patient: central, ring, tunnel, upper-arcuate, lower-arcuate, upper-left "
+            "(or any quadrant), left, right, upper, lower or blind; or none. May be "
+            "repeated. [default: central, upper-right, ring]",
         ),
     ] = None,
     visits: Annotated[int, typer.Option(min=1, max=100, help="Visits a person.")] = 1,
@@ -37,6 +38,13 @@ def simulate(
     mesh_level: Annotated[int, typer.Option(min=5, max=7, help="7 is full size.")] = 6,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     jobs: Annotated[int, typer.Option(min=1, help="People to simulate side by side.")] = 1,
+    variation: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="How healthy people differ: paper, gain, skewed, heavy-tailed or dips.",
+        ),
+    ] = "paper",
 ) -> None:
     """Write a study with known truth, as fMRIPrep and FreeSurfer files."""
     from vfcortex.cli.runner import demo
@@ -52,6 +60,7 @@ def simulate(
         raise typer.BadParameter("there is nobody to simulate")
     conditions = Conditions(
         eyes=("OU",) if binocular else ("OD", "OS"),
+        variation=variation,
         tr=tr,
         noise=noise,
         atlas_error=atlas_error,

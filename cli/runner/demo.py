@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from vfcortex.cli.runner.pool import Outcome, workers
 from vfcortex.io.stored.atomic import write_text
 from vfcortex.io.tables.writing import to_text
 from vfcortex.simulate.companions import write_gaze, write_perimetry
 from vfcortex.simulate.people import Conditions, Person
-from vfcortex.simulate.study import start_study, write_person
+from vfcortex.simulate.study import participants, start_study, write_person
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,19 @@ def simulate(
         return run([_Simulate(folder, p, conditions, seed) for p in people], "Simulating people")
 
 
+def simulate_demo(
+    folder: Path, people: Sequence[Person], conditions: Conditions, jobs: int = 1
+) -> list[Outcome]:
+    """Simulate a study in which the patients outside the trial have perimetry and eye tracking."""
+    outcomes = simulate(folder, people, conditions, jobs=jobs)
+    rng = np.random.default_rng(0)
+    for person in people:
+        if person.group == "patient" and "arm" not in person.details:
+            write_perimetry(folder, person, rng)
+            write_gaze(folder, person, 1.1 if person.label == "lhon" else 0.25, rng)
+    return outcomes
+
+
 def run_demo(
     folder: Path, people: Sequence[Person], conditions: Conditions, jobs: int
 ) -> list[Outcome]:
@@ -49,19 +61,13 @@ def run_demo(
     from vfcortex.normative.trial.plan_file import write_plan
 
     bids, results = folder / "bids", folder / "results"
-    outcomes = simulate(bids, people, conditions, jobs=jobs)
-    rng = np.random.default_rng(0)
-    for person in people:
-        if person.group == "patient" and "arm" not in person.details:
-            write_perimetry(bids, person, rng)
-            write_gaze(bids, person, 1.1 if person.label == "lhon" else 0.25, rng)
+    outcomes = simulate_demo(bids, people, conditions, jobs)
     if all(outcome.status == "done" for outcome in outcomes):
         outcomes = assess(bids, results, jobs=jobs)
     if any(outcome.status == "failed" for outcome in outcomes):
         return outcomes
     plan, roster = folder / "plan.toml", folder / "roster.tsv"
-    rows = [{"participant_id": f"sub-{p.label}", "age": p.age, **p.details} for p in people]
-    enrolled = pd.DataFrame(rows).dropna(subset="arm")
+    enrolled = participants(people).dropna(subset="arm").drop(columns="group")
     write_text(roster, to_text(enrolled))
     write_plan(plan, participants=roster, norms=results / NORMS)
     run_trial(plan, [results / name for name in enrolled["participant_id"]], folder / "trial")

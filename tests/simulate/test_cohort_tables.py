@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from vfcortex.normative.method import methods
 from vfcortex.simulate.cohort import (
     VARIATIONS,
+    Defect,
     Loss,
     Population,
     Variation,
@@ -124,3 +126,21 @@ def test_a_loss_can_be_confined_to_an_area_and_a_frequency():
     assert table.query("ratio != 1")[columns].to_numpy().tolist() == [
         ["ses-2", "V2", 3, sector, 0.5]
     ]
+
+
+@pytest.mark.parametrize(
+    "people", [{"variation": Variation(noise=0)}, {"population": Population(noise=0)}]
+)
+def test_points_and_the_profile_show_a_ring_scotoma_where_it_is(people):
+    design = {"layouts": ["24-2-points", "10-2-points", "profile"], **people}
+    table = simulate_cohort(1, losses=[Loss(Defect("ring").covers, 0)], **design)
+    ratio = table["value"] / simulate_cohort(1, **design)["value"]
+    kept = dict(zip(table["layout"] + " " + table["sector"], ratio, strict=True))
+    assert kept["24-2-points L3U3"] < 0.1 < 0.9 < kept["24-2-points L9U9"]
+    assert kept["10-2-points R5D1"] < 0.1 < 0.9 < kept["10-2-points R1D1"]
+    assert (kept["profile 1.5-2.5"], kept["profile 4.5-5.5"]) == (1, 0)
+
+
+def test_tables_hold_the_whole_method_record():
+    (method,) = methods(simulate_cohort(2))
+    assert None not in method.model_dump().values()

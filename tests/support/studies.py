@@ -18,9 +18,12 @@ SUBJECT = "derivatives/fmriprep/sourcedata/freesurfer/sub-a"
 
 
 def one_visit(folder, defects=None, runs=None, seed=0, **conditions):
-    """A study of sub-a, whose right eye alone is scanned unless `eyes` says otherwise."""
+    """A study of sub-a, whose right eye alone is scanned unless `eyes` says otherwise.
+
+    Their field is smooth, so that a planted defect stands out with no norms.
+    """
     session = Session(runs=runs or {"gratings": 1}, defects=defects or {})
-    conditions = Conditions(**{"eyes": ("OD",)} | conditions)
+    conditions = Conditions(**{"eyes": ("OD",), "variation": "gain"} | conditions)
     return simulate_study(folder, [Person("a", sessions=(session,))], conditions, seed)
 
 

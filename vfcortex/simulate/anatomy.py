@@ -8,27 +8,36 @@ import pandas as pd
 from scipy.spatial import ConvexHull, KDTree
 
 from vfcortex.arrays import Array
-from vfcortex.field.coordinates import to_cartesian
+from vfcortex.field.coordinates import FOVEAL_OFFSET, to_cartesian
 from vfcortex.io.images.surfaces import Hemisphere
 from vfcortex.mapping import fsaverage
 from vfcortex.mapping.atlas import map_hemisphere
-from vfcortex.mapping.calibration import OFFSET
 
 # fsaverage is smaller than any one brain; this gives V1 the area that individuals' have.
 MEAN_SCALE = 1.22
-# The atlas's error, in log(eccentricity + 0.75°) and in radians. With these, about 89% of V1 within
-# 8° lies in the right quadrant and 83% in the right ring, as against pRFs measured at 7 T.
-_RADIAL_ERROR, _ANGULAR_ERROR = 0.17, 0.27
+# The atlas's error follows its comparison with pRFs measured at 7 T, in V1 within 8°. There the
+# template puts 89% of vertices in the right quadrant and 83% in the right ring, and calibration
+# lowers the second figure to about 70%. Calibration helps at 20° (Chow-Wing-Bom et al., 2025).
+# So true eccentricities centre on the template's within the first of these calibrated
+# eccentricities, in degrees, and on the calibrated ones beyond the second.
+_TEMPLATE_HOLDS = (10.0, 20.0)
+# SD of the smooth error about that, in log(eccentricity + 0.75°).
+_RADIAL_ERROR = 0.19
+# SD of the smooth error in polar angle, in radians.
+_ANGULAR_ERROR = 0.29
+# The distance over which both errors change, on the cortex.
 _ERROR_WIDTH_MM = 7.0
 
 
 def smooth_fields(points: Array, width: float, count: int, rng: np.random.Generator) -> Array:
     """(point, count) random waves, whose random sum is a unit Gaussian field of this smoothness."""
     waves = rng.normal(0, 1 / width, (points.shape[1], count))
-    return np.asarray(np.sqrt(2 / count) * np.cos(points @ waves + rng.uniform(0, 7, count)))
+    phases = (points @ waves + rng.uniform(0, 2 * np.pi, count)).astype(np.float32)
+    return np.asarray((2 / count) ** 0.5 * np.cos(phases))
 
 
 def smooth_field(points: Array, width: float, rng: np.random.Generator) -> Array:
+    """A unit Gaussian field at (point, axis) places. ``width`` is in their units."""
     return np.asarray(smooth_fields(points, width, 96, rng) @ rng.standard_normal(96))
 
 
@@ -79,8 +88,10 @@ def simulate_hemisphere(
     atlas = map_hemisphere(mesh)
     flat = atlas[["flat_x", "flat_y"]].to_numpy()
     radial, angular = (atlas_error * smooth_field(flat, _ERROR_WIDTH_MM, rng) for _ in range(2))
-    eccentricity = (atlas["eccentricity"].to_numpy() + OFFSET) * np.exp(_RADIAL_ERROR * radial)
-    eccentricity = np.abs(eccentricity - OFFSET)
+    calibrated, template = atlas[["eccentricity", "template_eccentricity"]].to_numpy().T
+    share = min(atlas_error, 1) * np.interp(calibrated, _TEMPLATE_HOLDS, [1, 0])
+    centre = calibrated + share * (template - calibrated)
+    eccentricity = np.abs((centre + FOVEAL_OFFSET) * np.exp(_RADIAL_ERROR * radial) - FOVEAL_OFFSET)
     angle = atlas["polar_angle"].to_numpy() + np.degrees(_ANGULAR_ERROR * angular)
     x, y = to_cartesian(eccentricity, angle)
     # Whatever the atlas's error, a hemisphere sees only the opposite half of the field.

@@ -1,6 +1,6 @@
 """Cohorts of sector tables with known truth, made directly, with no time series."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,14 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.field import schema, sectors
 from vfcortex.simulate.losses import Loss, everywhere, region
+from vfcortex.simulate.people import Defect
 from vfcortex.simulate.population import Population, population_rows
 from vfcortex.simulate.tables import TableDesign, varied_rows
 from vfcortex.simulate.variation import VARIATIONS, Variation, variation_named
 
 __all__ = [
     "VARIATIONS",
+    "Defect",
     "Loss",
     "Population",
     "Variation",
@@ -22,6 +24,17 @@ __all__ = [
     "region",
     "simulate_cohort",
 ]
+
+# How the values are taken to have been measured: with the default settings, from three runs.
+_METHOD = {
+    "protocol": "simulated tables",
+    "calibration": "horton-hoyt",
+    "hrf": "spm",
+    "high_pass": "128",
+    "space": "fsnative",
+    "scan_seconds": 1440.0,
+    "method_version": schema.METHOD_VERSION,
+}
 
 
 def simulate_cohort(
@@ -46,7 +59,8 @@ def simulate_cohort(
         How healthy people differ: ``paper`` (the default), ``gain``, ``skewed``,
         ``heavy-tailed``, ``dips``, or a `Variation`.
     population
-        A simpler model of how they differ, in place of ``variation``.
+        A simpler model of how they differ, in place of ``variation``. Its tables do not say how
+        they were measured.
     measures
         Pairs of metric and spatial frequency (cpd, or None for a metric that has none).
     losses
@@ -58,16 +72,16 @@ def simulate_cohort(
     rng = np.random.default_rng(seed)
     if population is not None:
         ages = rng.uniform(*population.ages, n_people).round()
-        parts = population_rows(design, population, ages, rng)
-    else:
-        variation = variation_named(variation or "paper")
-        ages = rng.uniform(*variation.ages, n_people).round()
-        parts = varied_rows(design, variation, ages, rng)
-    return _labelled(pd.concat(parts, ignore_index=True), prefix, ages, visits)
+        return _labelled(population_rows(design, population, ages, rng), prefix, ages, visits)
+    variation = variation_named(variation or "paper")
+    ages = rng.uniform(*variation.ages, n_people).round()
+    table = _labelled(varied_rows(design, variation, ages, rng), prefix, ages, visits)
+    units = {metric: schema.UNITS.get(metric, "dB") for metric, _ in measures}
+    return table.assign(units=table["metric"].map(units), **_METHOD)
 
 
-def _labelled(table: pd.DataFrame, prefix: str, ages: Array, visits: int) -> pd.DataFrame:
-    table = table.sort_values(["person", "visit"], kind="stable", ignore_index=True)
+def _labelled(parts: Iterable[pd.DataFrame], prefix: str, ages: Array, visits: int) -> pd.DataFrame:
+    table = pd.concat(parts).sort_values(["person", "visit"], kind="stable", ignore_index=True)
     person, visit = table["person"].to_numpy(), table["visit"].to_numpy()
     dates = pd.date_range("2024-01-08", periods=visits, freq="182D").strftime("%Y-%m-%d")
     table = table.assign(

@@ -5,15 +5,18 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 from vfcortex.field import grid
 from vfcortex.io.stored.atomic import write_text
 from vfcortex.io.tables.writing import to_text
+from vfcortex.simulate.noise import autoregressive
 from vfcortex.simulate.people import Person
 from vfcortex.simulate.study import FIRST_DAY
 
+# The simulated tracker's sampling rate.
 _GAZE_HZ = 50
+# The time constant with which gaze returns to the fixation mark.
+_GAZE_SECONDS = 1.5
 
 
 def write_perimetry(folder: Path, person: Person, rng: np.random.Generator) -> None:
@@ -48,8 +51,7 @@ def write_perimetry(folder: Path, person: Person, rng: np.random.Generator) -> N
 def wandering_gaze(seconds: float, sd: float, rng: np.random.Generator) -> pd.DataFrame:
     """``time x y``: gaze that wanders with this SD in degrees, with a blink every six seconds."""
     time = np.arange(0, seconds, 1 / _GAZE_HZ)
-    rho = np.exp(-1 / (1.5 * _GAZE_HZ))
-    path = signal.lfilter([sd * np.sqrt(1 - rho**2)], [1, -rho], rng.normal(size=(2, len(time))))
+    path = sd * autoregressive((2, len(time)), _GAZE_SECONDS, 1 / _GAZE_HZ, rng).astype(float)
     path[:, time % 6 > 5.85] = np.nan
     return pd.DataFrame({"time": time, "x": path[0], "y": 0.7 * path[1]}).round(3)
 

@@ -1,11 +1,11 @@
 """Writing simulated data as FreeSurfer and fMRIPrep write real data."""
 
-import base64
-import zlib
 from pathlib import Path
 
 import nibabel as nib
 import numpy as np
+import pybase64
+from isal import isal_zlib
 
 from vfcortex.arrays import Array
 from vfcortex.io.stored.atomic import replacing, write_bytes
@@ -53,7 +53,9 @@ def write_surfaces(subject: Path, hemisphere: SimulatedHemisphere) -> None:
 def write_gifti(path: Path, hemi: str, bold: Array) -> None:
     """Write (vertex, volume) data. nibabel's writer compresses hard, and is much slower."""
     arrays = "".join(
-        _ARRAY.format(size=len(bold), data=base64.b64encode(zlib.compress(volume, 1)).decode())
+        _ARRAY.format(
+            size=len(bold), data=pybase64.b64encode_as_string(isal_zlib.compress(volume, 1))
+        )
         for volume in np.ascontiguousarray(bold.T, "<f4")
     )
     side = "CortexLeft" if hemi == "lh" else "CortexRight"

@@ -2,29 +2,34 @@
 
 import numpy as np
 import pandas as pd
-from scipy import signal
 
 from vfcortex.arrays import Array
 from vfcortex.io.bids.confounds import MOTION
 from vfcortex.quality.motion import framewise_displacement
 from vfcortex.simulate.anatomy import smooth_fields
 
+# Random waves whose sum is the noise that neighbouring vertices share.
 _N_WAVES = 128
+# The width of that noise's patches: about two voxels.
 _PATCH_MM = 4.0
 
 
-def _slow(shape: tuple[int, int], seconds: float, tr: float, rng: np.random.Generator) -> Array:
+def autoregressive(
+    shape: tuple[int, int], seconds: float, tr: float, rng: np.random.Generator
+) -> Array:
     """Unit AR(1) series, one a row, with this time constant."""
     rho = np.exp(-tr / seconds)
-    white = rng.standard_normal(shape)
-    white[:, 1:] *= np.sqrt(1 - rho**2)
-    return np.asarray(signal.lfilter([1], [1, -rho], white), np.float32)
+    series = rng.standard_normal(shape[::-1], np.float32)
+    series[1:] *= np.sqrt(1 - rho**2)
+    for sample in range(1, len(series)):
+        series[sample] += rho * series[sample - 1]
+    return series.T
 
 
 def head_motion(n_volumes: int, tr: float, spikes: int, rng: np.random.Generator) -> pd.DataFrame:
     """A confounds table with fMRIPrep's columns."""
     size = np.array([0.15, 0.15, 0.15, 0.002, 0.002, 0.002])
-    motion = _slow((6, n_volumes), 200.0, tr, rng).T * size
+    motion = autoregressive((6, n_volumes), 200.0, tr, rng).T * size
     motion[rng.choice(np.arange(2, n_volumes), spikes, replace=False), 2] += 1.5
     table = pd.DataFrame(motion, columns=list(MOTION))
     table["framewise_displacement"] = np.r_[np.nan, framewise_displacement(motion)[1:]]
@@ -37,10 +42,10 @@ def scanner_noise(
 ) -> Array:
     """(vertex, volume) noise in percent, of SD ``level`` before drift and motion are added."""
     n = len(confounds)
-    waves = smooth_fields(points, _PATCH_MM, _N_WAVES, rng).astype(np.float32)
+    waves = smooth_fields(points, _PATCH_MM, _N_WAVES, rng)
     noise = 0.7 * rng.standard_normal((len(points), n), np.float32)
-    noise += waves @ (0.65 * _slow((_N_WAVES, n), 2.5, tr, rng))
-    noise += 0.3 * _slow((1, n), 6.0, tr, rng)
+    noise += waves @ (0.65 * autoregressive((_N_WAVES, n), 2.5, tr, rng))
+    noise += 0.3 * autoregressive((1, n), 6.0, tr, rng)
     noise *= level
 
     motion = confounds[list(MOTION)].to_numpy()

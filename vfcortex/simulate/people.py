@@ -9,15 +9,32 @@ from scipy import special
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.field.sectors import QUADRANTS
+from vfcortex.simulate.variation import Variation
 
-DEFECTS = ("central", "ring", *QUADRANTS, "left", "right", "blind")
+DEFECTS = (
+    *("central", "ring", "tunnel", "upper-arcuate", "lower-arcuate"),
+    *QUADRANTS,
+    *("left", "right", "upper", "lower", "blind"),
+)
+# Degrees of eccentricity: the artificial scotoma of Chow-Wing-Bom et al. (2025).
+_RING = (3.0, 8.0)
+# Degrees of eccentricity: an arc that passes through the blind spot, as in glaucoma.
+_ARC = (10.0, 20.0)
 
 
 @dataclass(frozen=True)
 class Defect:
     """A region of the field that keeps only ``retained`` of its response.
 
-    ``central`` is a scotoma of ``radius`` degrees, as in LHON; ``ring`` spans 3 to 8 degrees.
+    Attributes
+    ----------
+    kind
+        ``central`` is a scotoma, as in LHON, and ``tunnel`` is the loss of all but the centre.
+        ``ring`` spans 3 to 8 degrees, and an arcuate defect 10 to 20 on one side of the horizontal
+        meridian. ``left`` and ``right`` are hemianopias, ``upper`` and ``lower`` are altitudinal,
+        a quadrant goes by its name, and ``blind`` is the whole field.
+    radius
+        Of the central scotoma or of the tunnel, in degrees.
     """
 
     kind: str
@@ -26,23 +43,37 @@ class Defect:
 
     def __post_init__(self) -> None:
         if self.kind not in DEFECTS:
-            raise InputError(self.kind, "is not a known defect", f"Choose {listed(DEFECTS, 9)}")
+            choices = listed(DEFECTS, len(DEFECTS))
+            raise InputError(self.kind, "is not a known defect", f"Choose {choices}")
+
+    def covers(self, x: Array, y: Array, blur: Array | float = 1e-6) -> Array:
+        """The share of a Gaussian receptive field that lies in the defect.
+
+        ``x``, ``y`` and its SD ``blur`` are in degrees. This serves as the ``where`` of a `Loss`.
+        """
+        r = np.hypot(x, y)
+        # A defect is the overlap of the regions in its name. Each lies between two limits.
+        regions = {
+            "central": (r, -np.inf, self.radius),
+            "tunnel": (r, self.radius, np.inf),
+            "ring": (r, *_RING),
+            "arcuate": (r, *_ARC),
+            "left": (x, -np.inf, 0),
+            "right": (x, 0, np.inf),
+            "lower": (y, -np.inf, 0),
+            "upper": (y, 0, np.inf),
+            "blind": (r, -np.inf, np.inf),
+        }
+        share = np.ones(r.shape)
+        for value, low, high in (regions[word] for word in self.kind.split("-")):
+            share = share * (
+                special.ndtr((high - value) / blur) - special.ndtr((low - value) / blur)
+            )
+        return share
 
     def vision(self, x: Array, y: Array, blur: Array | float) -> Array:
-        """The share of its response that a receptive field of width ``blur`` keeps."""
-
-        def beyond(distance: Array) -> Array:
-            return np.asarray(special.ndtr(distance / blur))
-
-        r = np.hypot(x, y)
-        if self.kind == "central":
-            inside = beyond(self.radius - r)
-        elif self.kind == "ring":
-            inside = beyond(r - 3) - beyond(r - 8)
-        else:
-            sides = {"left": -x, "right": x, "upper": y, "lower": -y, "blind": r + np.inf}
-            inside = np.prod([beyond(sides[word]) for word in self.kind.split("-")], axis=0)
-        return np.asarray(1 - (1 - self.retained) * inside)
+        """The share of its response that such a receptive field keeps."""
+        return 1 - (1 - self.retained) * self.covers(x, y, blur)
 
 
 @dataclass(frozen=True)
@@ -71,6 +102,8 @@ class Conditions:
 
     Attributes
     ----------
+    variation
+        How healthy people differ: a name in `VARIATIONS`, or a `Variation`.
     noise
         A vertex's temporal SD, in percent.
     mesh_level
@@ -88,6 +121,7 @@ class Conditions:
     """
 
     eyes: tuple[str, ...] = ("OD", "OS")
+    variation: str | Variation = "paper"
     tr: float = 2.0
     noise: float = 1.0
     mesh_level: int = 6

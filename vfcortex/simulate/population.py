@@ -142,7 +142,8 @@ def _points(layout: str, sector: str) -> tuple[Array, Array]:
     shape = sectors.shape(layout, sector)
     across, along = (np.mgrid[:12, :12].reshape(2, -1) + 0.5) / 12
     if isinstance(shape, sectors.Square):
-        return shape.x + 6 * (across - 0.5), shape.y + 6 * (along - 0.5)
+        side = 0 if isinstance(shape, sectors.Point) else shape.side
+        return shape.x + side * (across - 0.5), shape.y + side * (along - 0.5)
     eccentricity = shape.inner * (shape.outer / shape.inner) ** across
     return to_cartesian(eccentricity, shape.start + shape.span * along)
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
 from vfcortex.simulate.study import FIRST_DAY
+from vfcortex.simulate.variation import Variation
 
 # One run an eye keeps the demo small; this noise gives it the precision of the usual three.
-DEMO_CONDITIONS = Conditions(noise=3**-0.5)
+DEMO_CONDITIONS = Conditions(noise=3**-0.5, variation=Variation(age_slope=-0.04))
 _BOTH = ("OD", "OS", "OU")
 _GRATINGS = {"gratings": 1}
 _WITH_NCSF = {"gratings": 1, "ncsf": 1}
@@ -66,7 +67,7 @@ def _date(day: int) -> str:
 
 
 def _trial(count: int) -> list[Person]:
-    """Half are treated, and their study eyes partly recover."""
+    """Half are treated, and their study eyes partly recover. One of them misses the last visit."""
     people = []
     for n in range(count):
         arm, eye = ("treated", "sham")[n % 2], ("OD", "OS")[n // 2 % 2]
@@ -76,7 +77,11 @@ def _trial(count: int) -> list[Person]:
             kept = before.retained + recovery * (arm == "treated")
             defects = {"OD": before, "OS": before, eye: Defect("central", kept, before.radius)}
             sessions.append(Session(day, _GRATINGS, defects))
+        if n == count - 2:
+            sessions.pop()
         details = {"arm": arm, "study_eye": eye, "treatment_date": _date(_TREATMENT_DAY)}
+        # LHON mostly affects men.
+        details |= {"sex": "F" if n % 5 == 2 else "M", "race": "NOT REPORTED"}
         people.append(Person(f"t{n + 1:02}", "patient", 22.0 + 3 * n, tuple(sessions), details))
     return people
 

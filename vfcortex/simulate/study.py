@@ -2,8 +2,8 @@
 
 import io
 import zlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date, timedelta
 from pathlib import Path
 
@@ -15,27 +15,39 @@ from vfcortex.errors import InputError, listed
 from vfcortex.feedback import track
 from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.io.stored.atomic import write_bytes, write_text
+from vfcortex.io.stored.results import write_result
 from vfcortex.io.stored.sidecar import describe, read_json, write_json
-from vfcortex.io.tables.writing import to_text, write_table
+from vfcortex.io.tables.writing import to_text
 from vfcortex.models.design import Aperture
 from vfcortex.models.glm.slope import slope_column
 from vfcortex.simulate.anatomy import SimulatedHemisphere, simulate_hemisphere, smooth_field
 from vfcortex.simulate.files import write_gifti, write_surfaces
 from vfcortex.simulate.noise import head_motion, scanner_noise
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
-from vfcortex.simulate.responses import VISIT_SD, Tissue, draw_tissue, haemodynamics, local_change
+from vfcortex.simulate.responses import EFFECTS, FREQUENCIES, Tissue, draw_tissue, haemodynamics
+from vfcortex.simulate.variation import variation_named
 from vfcortex.stimulus.apertures import ring_and_wedge
 from vfcortex.stimulus.sequences import sequence
 from vfcortex.version import __version__
 
 PROTOCOLS = ("gratings", "ncsf", "psft", "clinical", "prf")
 FIRST_DAY = date(2025, 1, 13)
+# Degrees: the reach of the stimulus in Chow-Wing-Bom et al. (2025).
 RADIUS = 20.0
-_TRUTH_FREQUENCIES = np.array([0.3, 3.0])
+# What BIDS has no name for. The tasks' sidecars describe raw images, which are not simulated.
+_NOT_BIDS = ("perimetry", "*_gaze.tsv", "task-*_aperture.*", "task-*_bold.json")
+_README = """\
+A SIMULATED study, written by vfcortex. It holds no real person's data.
+
+There are no raw images: the runs are in derivatives/fmriprep, as fMRIPrep would have left them.
+The true position and response of each vertex are in derivatives/truth.
+"""
 
 
 @dataclass(frozen=True, eq=False)
 class _Subject:
+    """What all of a person's runs share. ``lateness`` is their HRF's, in seconds."""
+
     folder: Path
     conditions: Conditions
     hemispheres: list[SimulatedHemisphere]
@@ -48,6 +60,15 @@ def _aperture(conditions: Conditions) -> Aperture:
     return ring_and_wedge(tr=conditions.tr, radius=RADIUS, pixels=81)
 
 
+def participants(people: Sequence[Person]) -> pd.DataFrame:
+    """The study's ``participants.tsv``."""
+    return pd.DataFrame(
+        {"participant_id": f"sub-{p.label}", "group": p.group, "age": p.age, "site": "simulated"}
+        | dict(p.details)
+        for p in people
+    )
+
+
 def start_study(folder: StrPath, people: Sequence[Person], conditions: Conditions) -> None:
     """Write the files at the top of the study. A folder that holds anything else is refused."""
     folder = Path(folder)
@@ -58,17 +79,15 @@ def start_study(folder: StrPath, people: Sequence[Person], conditions: Condition
     tasks = {task for person in people for session in person.sessions for task in session.runs}
     if unknown := sorted(tasks - set(PROTOCOLS)):
         raise InputError(listed(unknown), "cannot be simulated", f"Choose {listed(PROTOCOLS)}")
+    variation_named(conditions.variation)
     about = {"Name": "SIMULATED vfcortex study", "BIDSVersion": "1.10.0", "Simulated": True}
     about["GeneratedBy"] = [{"Name": "vfcortex simulate", "Version": __version__}]
     write_json(description, about)
+    write_text(folder / "README", _README)
+    write_text(folder / ".bidsignore", "".join(f"{pattern}\n" for pattern in _NOT_BIDS))
     derivative = about | {"DatasetType": "derivative"}
     write_json(folder / "derivatives" / "fmriprep" / description.name, derivative)
-    rows = [
-        {"participant_id": f"sub-{p.label}", "group": p.group, "age": p.age, "site": "simulated"}
-        | dict(p.details)
-        for p in people
-    ]
-    write_text(folder / "participants.tsv", to_text(pd.DataFrame(rows)))
+    write_text(folder / "participants.tsv", to_text(participants(people)))
     for task in tasks:
         fields = {"TaskName": task, "RepetitionTime": conditions.tr, "StimulusRadius": RADIUS}
         write_json(folder / f"task-{task}_bold.json", fields | {"Manufacturer": "Simulated"})
@@ -96,10 +115,12 @@ def write_person(folder: StrPath, person: Person, conditions: Conditions, seed: 
         intensity[0][under.loc[under["eccentricity"].between(3.5, 12), "vertex"]] *= 0.25
     lateness = conditions.hrf_shift + rng.normal(0, 0.4)
     subject = _Subject(folder, conditions, hemispheres, truth, intensity, lateness)
-    tissue = draw_tissue(truth, person.age, rng)
+    variation = variation_named(conditions.variation)
+    tissue = draw_tissue(truth, person.age, variation, rng)
+    eyes = {eye: tissue.varied(variation.eye(rng, EFFECTS)) for eye in conditions.eyes}
     visits = []
     for number, session in enumerate(person.sessions, 1):
-        _write_session(subject, tissue, Path(name, f"ses-{number}"), session, rng.spawn(1)[0])
+        _write_session(subject, eyes, Path(name, f"ses-{number}"), session, rng.spawn(1)[0])
         when = FIRST_DAY + timedelta(days=session.day)
         visits.append({"session_id": f"ses-{number}", "acq_time": f"{when}T10:00:00"})
     write_text(folder / name / f"{name}_sessions.tsv", to_text(pd.DataFrame(visits)))
@@ -112,17 +133,22 @@ def _runs(session: Session, eyes: Sequence[str]) -> Iterator[tuple[str, str, int
 
 
 def _write_session(
-    subject: _Subject, tissue: Tissue, place: Path, session: Session, rng: np.random.Generator
+    subject: _Subject,
+    eyes: Mapping[str, Tissue],
+    place: Path,
+    session: Session,
+    rng: np.random.Generator,
 ) -> None:
     prefix, truth, today = "_".join(place.parts), subject.truth.copy(), {}
-    day = np.exp(rng.normal(0, VISIT_SD))
-    for eye in subject.conditions.eyes:
-        today[eye] = replace(tissue, gain=tissue.gain * day * local_change(tissue, rng))
+    variation = variation_named(subject.conditions.variation)
+    day = variation.day(rng, EFFECTS)
+    for eye, tissue in eyes.items():
+        today[eye] = tissue.varied(day + variation.scan(rng, EFFECTS))
         vision = truth[f"{eye}_vision"] = tissue.vision(session.defects.get(eye))
-        slopes = today[eye].slope(_TRUTH_FREQUENCIES) * (vision * tissue.lit(RADIUS))[:, None]
-        truth[[f"{eye}_{slope_column(f)}" for f in _TRUTH_FREQUENCIES]] = slopes
+        slopes = today[eye].slope(FREQUENCIES) * (vision * tissue.lit(RADIUS))[:, None]
+        truth[[f"{eye}_{slope_column(f)}" for f in FREQUENCIES]] = slopes
     path = subject.folder / "derivatives" / "truth" / place / f"{prefix}_truth.tsv"
-    write_table(path, truth, describe("truth", Simulated=True))
+    write_result(path, truth.round(4), "truth", describe("truth", Simulated=True))
     for task, eye, number in _runs(session, subject.conditions.eyes):
         stem = place / "func" / f"{prefix}_task-{task}"
         stem = stem.with_name(stem.name + ("" if eye == "OU" else f"_acq-{eye}"))

@@ -13,11 +13,12 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.field.coordinates import to_cartesian
+from vfcortex.field.coordinates import FOVEAL_OFFSET, to_cartesian
 from vfcortex.field.sectors import DEFAULT_RADIUS
 from vfcortex.field.summarise import FLOOR_Z, FREQUENCY_METRICS, partition
+from vfcortex.mapping import calibration
 from vfcortex.simulate.losses import Loss
-from vfcortex.simulate.variation import N_CELLS, Variation, cell_of
+from vfcortex.simulate.variation import DETAIL_WIDTH, N_CELLS, Variation, cell_of
 
 # The whole field's normal level, and how much of a person's variation the metric shows.
 METRICS = {
@@ -28,13 +29,12 @@ METRICS = {
     "responsive": (0.8, 0.3),
     "sensitivity": (30.0, 0.3),
 }
-# Horton and Hoyt's (1991) magnification, scale / (eccentricity + offset), at a typical V1's scale.
+# The scale of Horton and Hoyt's (1991) magnification in a typical V1.
 _SCALE_MM = 15.0
-_OFFSET_DEGREES = 0.75
 # Enough circles of vertices for a ring 1° wide at the stimulus's edge to hold two.
 _N_CIRCLES = 100
 _N_SPOKES = 40
-_DETAIL_WIDTH = 0.3  # in log eccentricity and in radians: about a third of a cell
+# Random waves whose sum is the detail within cells.
 _N_WAVES = 48
 
 
@@ -60,8 +60,7 @@ def falloff(eccentricity: Array, frequency: float | None) -> Array:
 def _cortex() -> pd.DataFrame:
     """``x y eccentricity area_mm2`` of vertices of equal area, out to the stimulus's edge."""
     radii = np.linspace(0, DEFAULT_RADIUS, 4001)
-    shifted = radii / _OFFSET_DEGREES + 1
-    area_within = 2 * np.pi * _SCALE_MM**2 * (np.log(shifted) + 1 / shifted - 1)
+    area_within = 2 * calibration.area_within(radii, _SCALE_MM)  # of both hemispheres
     circles = np.interp(
         (np.arange(_N_CIRCLES) + 0.5) / _N_CIRCLES * area_within[-1], area_within, radii
     )
@@ -78,10 +77,10 @@ def _detail() -> Array:
     """(vertex, wave) patterns whose random sum has an SD near 1, and a mean of 0 in each cell."""
     x, y, eccentricity = _cortex()[["x", "y", "eccentricity"]].to_numpy().T
     places = np.column_stack(
-        [np.log(eccentricity + _OFFSET_DEGREES), x / eccentricity, y / eccentricity]
+        [np.log(eccentricity + FOVEAL_OFFSET), x / eccentricity, y / eccentricity]
     )
     rng = np.random.default_rng(0)
-    phases = places @ rng.normal(0, 1 / _DETAIL_WIDTH, (3, _N_WAVES))
+    phases = places @ rng.normal(0, 1 / DETAIL_WIDTH, (3, _N_WAVES))
     waves = pd.DataFrame(np.cos(phases + rng.uniform(0, 2 * np.pi, _N_WAVES)))
     # The fovea within the first ring's inner edge is in no sector, and must not enter the means.
     cells = np.where(eccentricity < 0.5, -1, cell_of(x, y))

@@ -5,6 +5,7 @@ Every effect is on a log scale, so it multiplies the normal response. Effects ar
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import special
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
-from vfcortex.field.coordinates import to_polar
+from vfcortex.field.coordinates import FOVEAL_OFFSET, to_cartesian, to_polar
 from vfcortex.field.sectors import QUADRANTS, RING_EDGES, RINGS
 
 N_CELLS = len(RINGS) * len(QUADRANTS)
@@ -33,6 +34,10 @@ _GAIN_VARIANCE = 0.3  # of the person alone, in the same table
 # At a `dip_rate` of 0.06, patterns are about as skewed as those of 20 people scanned at 7 T (-0.8).
 _DIP_REMAINING = (0.5, 0.8)
 _DIP_REACH = 2 / 3
+# SD of the blur between cells, in log eccentricity and in radians: about a receptive field's size.
+_BLUR = 0.15
+# The width of the detail within cells, in the same units: about a third of a cell.
+DETAIL_WIDTH = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -173,3 +178,30 @@ def cell_of(x: Array, y: Array) -> Array:
     eccentricity, angle = to_polar(x, y)
     ring = np.digitize(eccentricity, RING_EDGES[1:-1])
     return np.asarray(ring * len(QUADRANTS) + (angle // 90).astype(int) % len(QUADRANTS))
+
+
+def cell_weights(x: Array, y: Array) -> Array:
+    """(place, cell) weights that spread the cells' effects over the field with no sharp edges.
+
+    The mean of the result over a cell is still that cell's effect.
+    """
+    return np.asarray(_blurred_cells(x, y) @ _restore_means())
+
+
+def _blurred_cells(x: Array, y: Array) -> Array:
+    eccentricity, angle = to_polar(x, y)
+    edges = np.r_[-np.inf, np.log(np.add(RING_EDGES[1:-1], FOVEAL_OFFSET)), np.inf]
+    rings = np.diff(special.ndtr((edges - np.log(eccentricity + FOVEAL_OFFSET)[:, None]) / _BLUR))
+    from_middle = np.abs((angle[:, None] - np.array([*QUADRANTS.values()]) + 135) % 360 - 180)
+    quadrants = special.ndtr(np.radians(45 - from_middle) / _BLUR)
+    return np.asarray((rings[:, :, None] * quadrants[:, None, :]).reshape(len(x), N_CELLS))
+
+
+@cache
+def _restore_means() -> Array:
+    """The inverse of what blurring does to the cells' means, as (cell, cell)."""
+    reach = np.add([RING_EDGES[0], RING_EDGES[-1]], FOVEAL_OFFSET)
+    circles = np.geomspace(reach[0], reach[1], 100) - FOVEAL_OFFSET
+    x, y = to_cartesian(np.repeat(circles, 72), np.tile(np.arange(2.5, 360, 5), len(circles)))
+    inside = np.eye(N_CELLS)[cell_of(x, y)]
+    return np.linalg.inv((inside / inside.sum(axis=0)).T @ _blurred_cells(x, y))

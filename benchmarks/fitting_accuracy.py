@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import Array
 from vfcortex.fitting import fit
-from vfcortex.measuring.tuning import tuning_maps, tuning_replicates
+from vfcortex.measuring.tuning import tuning_maps
 from vfcortex.measuring.visit import measure
 from vfcortex.models import ncsf, prf, psft
 from vfcortex.models.design import Run, conditions
@@ -163,7 +163,7 @@ def recovery(n: int = 1000) -> Iterator[Figure]:
     # Sectors of 20 vertices whose noise is half shared.
     noise = autoregressive(20 * 150, run, 0.4) + autoregressive(150, run, 0.4).repeat(20, axis=0)
     runs = [replace(run, bold=healthy + sd * noise / np.sqrt(2))]
-    maps = [tuning_maps(runs), *tuning_replicates(runs)]
+    maps = tuning_maps(runs, n_replicates=10)
     means = np.array([each["auc"].to_numpy().reshape(-1, 20).mean(axis=1) for each in maps])
     se = np.sqrt(means[1:].var(axis=0, ddof=1).mean())
     yield "A sector's AUC SE / its SD, shared noise", se / means[0].std(), 0.7, 1.4

@@ -231,7 +231,7 @@ def test_prf_mapping_loses_a_scotoma_and_hybrid_mapping_keeps_it(tmp_path):
 
 def test_a_blind_quadrant_lowers_auc_and_slopes_are_still_given(tmp_path):
     study = one_visit(tmp_path / "bids", {"OD": Defect("upper-right")}, {"ncsf": 2}, atlas_error=0)
-    sectors = measure(study, "a").sectors.query("area == 'V1'")
+    sectors = measure(study, "a").sectors.query("area == 'V1' and layout in ('24-2', 'quadrant')")
     auc, sfp = (
         sectors[sectors["metric"] == m].set_index("sector")["value"] for m in ("auc", "sfp")
     )

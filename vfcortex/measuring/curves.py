@@ -13,7 +13,7 @@ from vfcortex.measuring.slopes import Results
 from vfcortex.models.design import Run
 from vfcortex.models.glm.hrf import Hrf
 
-_MIN_FREQUENCIES = 4
+_MIN_FREQUENCIES = 4  # as `models.fitting.gratings` asks, which is slow to import
 # A few vertices respond by chance even in blind cortex. Below this share, a sector has no tuning.
 _MIN_TUNED = 0.1
 
@@ -46,25 +46,26 @@ def _protocol(runs: Sequence[Run]) -> str:
 
 
 def measure_curves(
-    runs: Sequence[Run], sectors: Partition, hrf: Hrf, high_pass: float | None
+    runs: Sequence[Run],
+    vertices: pd.DataFrame,
+    sectors: Partition,
+    hrf: Hrf,
+    high_pass: float | None,
 ) -> Results:
     """Fit whichever tuning models the runs can determine, at the vertices that are in a sector."""
     if pd.concat([run.events for run in runs])["spatial_frequency"].nunique() < _MIN_FREQUENCIES:
         return Results()  # and spare the time that importing numba takes
 
-    from vfcortex.measuring.tuning import tuning_maps, tuning_replicates, tuning_runs
+    from vfcortex.measuring.tuning import N_REPLICATES, tuning_maps, tuning_runs
 
     used = np.flatnonzero(sectors.members.sum(axis=0))
-    everyone = pd.RangeIndex(len(runs[0].bold))
     runs = [replace(run, bold=run.bold[used]) for run in runs]
-    maps = tuning_maps(runs, hrf=hrf, high_pass=high_pass)
-    if maps.empty:
+    fitted = tuning_maps(
+        runs, vertices.iloc[used], hrf=hrf, high_pass=high_pass, n_replicates=N_REPLICATES
+    )
+    if fitted[0].empty:
         return Results()
-    maps = maps.set_axis(used).reindex(everyone)
-    replicates = [
-        table.set_axis(used).reindex(everyone)
-        for table in tuning_replicates(runs, hrf=hrf, high_pass=high_pass)
-    ]
+    maps, *replicates = (table.set_axis(used).reindex(range(len(vertices))) for table in fitted)
     errors = {
         metric: pd.DataFrame([sectors.mean(table[metric].to_numpy(float)) for table in replicates])
         .std()

@@ -72,7 +72,7 @@ def measure_gratings(
     except InputError as error:
         files = listed(sorted({str(scan.files.events) for scan in scans}))
         raise InputError(files, error.cause, error.remedy) from error
-    curves = measure_curves(runs, sectors, hrf, high_pass)
+    curves = measure_curves(runs, positions, sectors, hrf, high_pass)
     maps = {name: np.where(lost, np.nan, m) for name, m in (slopes.maps | curves.maps).items()}
     tables = slopes.tables | {
         "runs": pd.DataFrame([_run_row(item, v1, hrf, high_pass) for item in loaded]),

@@ -15,26 +15,25 @@ PATCH_MM = 2.0
 # The SDs of the Gaussian pools, in mm of the flat map. The first is the patch alone, the second is
 # as wide as the atlas's error, and the last spans about one sector.
 WIDTHS_MM = (0.0, 2.5, 5.0, 10.0)
-# Half the width of each pool's interval, in standard errors. Where the response is uniform, about
-# one patch in twenty then stops short of the widest pool.
-_INTERVAL = 1.0
+# Half the width of each pool's interval, in standard errors. Narrower intervals keep edges
+# sharper, but stop more patches of uniform cortex at a noisy pool. Chosen by simulation.
+_INTERVAL = 1.3
 
 
 @dataclass(frozen=True, eq=False)
 class Pools:
-    """Small patches of cortex, and Gaussian pools about each.
+    """Small patches of one region of cortex, and Gaussian pools about each.
 
     Attributes
     ----------
     patch : (vertex,)
         The patch that holds each vertex.
     kernels
-        For each width but the first, a (patch, patch) matrix for each hemisphere's area, in the
-        patches' order. Rows sum to 1, and no pool crosses from one area to another.
+        A (patch, patch) matrix for each width but the first. Its rows sum to 1.
     """
 
     patch: Array
-    kernels: Sequence[Sequence[Array]] = ()
+    kernels: Sequence[Array] = ()
 
     def patch_means(self, data: Array) -> Array:
         """Average (vertex, volume) data into (patch, volume)."""
@@ -43,28 +42,26 @@ class Pools:
 
     def pooled(self, data: Array) -> list[Array]:
         """(patch, volume) data as they are, and then pooled at each greater width."""
-        pooled = [data]
-        for blocks in self.kernels:
-            parts = np.split(data, np.cumsum([len(block) for block in blocks])[:-1])
-            pooled.append(np.vstack([k @ part for k, part in zip(blocks, parts, strict=True)]))
-        return pooled
+        return [data, *(kernel @ data for kernel in self.kernels)]
 
 
-def pools_on(vertices: pd.DataFrame) -> Pools:
-    """The pools of some vertices, given their ``hemi area flat_x flat_y``."""
-    flat = vertices[["flat_x", "flat_y"]].to_numpy(float)
-    area = vertices.groupby(["hemi", "area", vertices["y"] > 0]).ngroup().to_numpy()
-    squares = np.column_stack([area, np.floor(flat / PATCH_MM)])
-    distinct, patch, count = np.unique(squares, axis=0, return_inverse=True, return_counts=True)
+def regions(vertices: pd.DataFrame) -> list[Array]:
+    """The rows of each area's quadrants, from ``hemi area y``. No pool leaves its region.
+
+    So nothing that happens in one quadrant can move another's values.
+    """
+    return list(vertices.groupby(["hemi", "area", vertices["y"] > 0]).indices.values())
+
+
+def pools_at(flat: Array) -> Pools:
+    """The pools of vertices at these (vertex, 2) places on the flat map, in mm."""
+    squares = np.floor(flat / PATCH_MM)
+    _, patch, count = np.unique(squares, axis=0, return_inverse=True, return_counts=True)
     centres = Pools(patch.ravel()).patch_means(flat)
-    kernels: list[list[Array]] = [[] for _ in WIDTHS_MM[1:]]
-    for own in (distinct[:, 0] == each for each in np.unique(area)):
-        squared_distance = cdist(centres[own], centres[own], "sqeuclidean")
-        for blocks, width in zip(kernels, WIDTHS_MM[1:], strict=True):
-            weights = count[own] * np.exp(-squared_distance / (2 * width**2))
-            weights[weights < 1e-12] = 0  # subnormal numbers would slow every product
-            blocks.append(weights / weights.sum(axis=1, keepdims=True))
-    return Pools(patch.ravel(), kernels)
+    squared_distance = cdist(centres, centres, "sqeuclidean")
+    # The cap keeps subnormal numbers, which are slow, out of the kernels.
+    weights = [count * np.exp(-(squared_distance / (2 * w**2)).clip(max=30)) for w in WIDTHS_MM[1:]]
+    return Pools(patch.ravel(), [each / each.sum(axis=1, keepdims=True) for each in weights])
 
 
 def widest_consistent(estimates: Array, errors: Array) -> Array:

@@ -1,4 +1,10 @@
-"""Maps of contrast sensitivity and spatial frequency tuning, for whichever runs support them."""
+"""Maps of contrast sensitivity and spatial frequency tuning, for whichever runs support them.
+
+A curve fitted to noise can look healthy, and AUC ignores amplitude. So each place's curve is
+weighted by whether it responds. A test of significance at each vertex would pass more cortex the
+longer the scan. Here the response's size is estimated from pooled neighbours and compared with a
+fixed level, which depends neither on the amount of data nor on the rest of the field.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -7,17 +13,28 @@ import pandas as pd
 from scipy import fft
 
 from vfcortex.arrays import Array
+from vfcortex.feedback import track
+from vfcortex.measuring.pooling import Pools, pools_at, regions, widest_consistent
 from vfcortex.models import ncsf, psft
 from vfcortex.models.design import HIGH_PASS, Run
-from vfcortex.models.fitting.engine import Fitter, in_blocks, set_up
-from vfcortex.models.glm import noise
+from vfcortex.models.fitting.engine import Fitter, set_up
 from vfcortex.models.glm.hrf import SPM, Hrf
-from vfcortex.models.glm.series import Series, join
+from vfcortex.models.glm.series import Series, join, squares
 
+# Enough for a standard error that is good to a quarter of itself.
 N_REPLICATES = 10
-# AUC ignores amplitude. Without a floor, cortex in a scotoma that catches a little of the seeing
-# field next to it would count as normal, and more of it the longer the scan.
-FAINT = 0.25
+# Percent signal change to the best stimulus. One ordinary run cannot detect less than this, so
+# counting it would make AUC grow with the number of runs.
+NO_RESPONSE = 0.5
+# From this, half of a typical healthy response or less, cortex counts in full. The ramp between
+# the two keeps a small change in amplitude from switching a sector on or off.
+FULL_RESPONSE = 1.0
+# Standard errors that a response must also exceed, so that noisy blind cortex stays near 0.
+_DETECTION_Z = 2.5
+# Percent signal change. Fits made one vertex at a time come with their own test of significance,
+# which a long scan passes on a trace that has spilled over from the seeing field.
+TRACE = 0.25
+_BLOCK = 1024  # vertices fitted at once, when they are not pooled
 _CURVE = ["sfp", "csp", "width_right"]
 
 
@@ -51,62 +68,58 @@ def _supporting(runs: Sequence[Run], suffice: Callable[[Sequence[Run]], bool]) -
 def maps_from_fits(fits: pd.DataFrame) -> pd.DataFrame:
     """Turn nCSF or pSFT fits into maps that can be averaged over a sector.
 
-    A vertex with no response has an ``auc`` and ``csf_<cpd>`` of 0, and no ``sfp`` or
-    ``psft_peak``: blind cortex lowers a sector's mean and does not drop out of it. Those zeros also
-    go to a vertex whose ``max_response`` is under `FAINT` of the responsive vertices' median.
-    A table that lacks ``responsive`` or ``max_response`` is spared that rule.
+    ``responsive``, from 0 to 1, multiplies ``auc`` and ``csf_<cpd>``, so blind cortex lowers a
+    sector's mean and does not drop out of it. Under a half, there is no ``sfp`` or ``psft_peak``.
+    A row whose ``max_response`` is under `TRACE` does not respond. A table that lacks either
+    column is spared its rule.
     """
-    maps = pd.DataFrame(index=fits.index)
-    silent = fits["responsive"] == 0 if "responsive" in fits else pd.Series(False, fits.index)
-    blind = silent
+    maps, weight = pd.DataFrame(index=fits.index), pd.Series(1.0, fits.index)
+    if "responsive" in fits:
+        weight = fits["responsive"].astype(float).fillna(1.0)
     if "max_response" in fits:
-        height = fits["max_response"]
-        blind = silent | (height < FAINT * height[~silent].dropna().median())
+        weight = weight.mask(fits["max_response"] < TRACE, 0.0)
     if "auc" in fits:
-        maps["auc"] = fits["auc"].mask(blind, 0.0)
+        maps["auc"] = (fits["auc"] * weight).mask(weight == 0, 0.0)
     if "sfp" in fits:
-        maps["sfp"] = fits["sfp"].mask(silent)
+        maps["sfp"] = fits["sfp"].mask(weight < 0.5)
     if set(_CURVE) <= set(fits):
         curves = ncsf.log_sensitivity(ncsf.AUC_FREQUENCIES, *fits[_CURVE].to_numpy(float).T)
         for frequency, curve in zip(ncsf.AUC_FREQUENCIES, curves, strict=True):
-            maps[f"csf_{frequency:g}"] = np.where(blind, 0.0, curve.clip(0))
+            maps[f"csf_{frequency:g}"] = np.where(weight == 0, 0.0, weight * curve.clip(0))
     if "peak" in fits:
-        maps["psft_peak"] = fits["peak"].mask(silent)
+        maps["psft_peak"] = fits["peak"].mask(weight < 0.5)
     if "responsive" in fits and not maps.empty:
-        maps["responsive"] = fits["responsive"].astype(float)
+        maps["responsive"] = weight.mask(fits["responsive"].isna())
     return maps
 
 
 def tuning_maps(
-    runs: Sequence[Run], *, hrf: Hrf = SPM, high_pass: float | None = HIGH_PASS, jobs: int = 1
-) -> pd.DataFrame:
+    runs: Sequence[Run],
+    vertices: pd.DataFrame | None = None,
+    *,
+    hrf: Hrf = SPM,
+    high_pass: float | None = HIGH_PASS,
+    n_replicates: int = 0,
+) -> list[pd.DataFrame]:
     """Fit the tuning models that one eye's runs support.
+
+    Parameters
+    ----------
+    vertices
+        ``hemi area y flat_x flat_y``, a row for each of the runs' vertices. Without it, nothing is
+        pooled.
+    n_replicates
+        Each replicate refits the fitted responses plus the residuals, their Fourier phases
+        shuffled alike in every vertex. That keeps the noise's correlation in time and between
+        vertices, so the SD of a sector's mean over replicates is its standard error.
 
     Returns
     -------
-    pandas.DataFrame
-        A row a vertex, and those columns of `maps_from_fits` that the design supports; perhaps
-        none. ``responsive`` is the nCSF's if both models are fitted. Unusable vertices are NaN.
+    list of pandas.DataFrame
+        The maps, and then their replicates. Each has a row a vertex, and those columns of
+        `maps_from_fits` that the design supports; perhaps none. ``responsive`` is the nCSF's if
+        both models are fitted. Unusable vertices are NaN.
     """
-    return _maps(runs, hrf, high_pass, jobs, 0)[0]
-
-
-def tuning_replicates(
-    runs: Sequence[Run], *, hrf: Hrf = SPM, high_pass: float | None = HIGH_PASS, jobs: int = 1
-) -> list[pd.DataFrame]:
-    """`tuning_maps` as it might have come out with other noise, `N_REPLICATES` times.
-
-    Each replicate refits the fitted responses plus the residuals, their Fourier phases shuffled
-    alike in every vertex. That keeps the noise's correlation in time and between vertices, so the
-    SD of a sector's mean over replicates is its standard error, even from a single run.
-    """
-    return _maps(runs, hrf, high_pass, jobs, N_REPLICATES)[1:]
-
-
-def _maps(
-    runs: Sequence[Run], hrf: Hrf, high_pass: float | None, jobs: int, n_replicates: int
-) -> list[pd.DataFrame]:
-    """The maps, and then their replicates."""
     chosen = tuning_runs(runs)
     n_vertices = len(runs[0].bold) if runs else 0
     maps = [pd.DataFrame(index=pd.RangeIndex(n_vertices)) for _ in range(1 + n_replicates)]
@@ -114,42 +127,57 @@ def _maps(
         if metric in chosen:
             own = [runs[i] for i in chosen[metric]]
             fitter = set_up(build(own), join(own, high_pass), hrf, prior=True)
-            for i, fits in enumerate(_fit(fitter, jobs, n_replicates)):
+            for i, fits in enumerate(_fit_regions(fitter, vertices, n_replicates)):
                 new = maps_from_fits(fits)
                 maps[i] = maps[i].join(new.drop(columns=maps[i].columns, errors="ignore"))
     return maps
 
 
-def _fit(fitter: Fitter, jobs: int, n_replicates: int) -> list[pd.DataFrame]:
-    series = fitter.series
-    null = fitter.detector.simulate_null()
-
-    def fit_once(data: Array, index: Array) -> tuple[pd.DataFrame, Array]:
-        screening = fitter.detector.screen(data)
-        minima = fitter.refine(screening)
-        responsive = null.p(screening.statistic) <= noise.ALPHA
-        columns = fitter.model.report(minima.theta)
-        columns |= {"responsive": responsive * 1.0, "max_response": minima.max_response}
-        return pd.DataFrame(columns, index), fitter.predict(minima) * responsive[:, None]
-
-    def fit_block(rows: slice) -> list[pd.DataFrame]:
+def _fit_regions(
+    fitter: Fitter, vertices: pd.DataFrame | None, n_replicates: int
+) -> list[pd.DataFrame]:
+    """The fits of all vertices, and then of each replicate."""
+    series, everyone = fitter.series, np.arange(fitter.series.n_vertices)
+    groups = np.split(everyone, everyone[_BLOCK::_BLOCK]) if vertices is None else regions(vertices)
+    parts: list[list[pd.DataFrame]] = [[] for _ in range(1 + n_replicates)]
+    for rows in track(groups, f"Fitting {fitter.model.name}"):
         data, usable = series.read(rows)
-        index = rows.start + np.flatnonzero(usable)
-        fits, signal = fit_once(data, index)
-        others = _shuffled(series, data - signal, n_replicates)
-        return [fits, *(fit_once(signal + other, index)[0] for other in others)]
+        if not usable.any():
+            continue
+        pools = Pools(np.arange(len(data)))
+        if vertices is not None:
+            pools = pools_at(vertices[["flat_x", "flat_y"]].to_numpy(float)[rows[usable]])
+        data = pools.patch_means(data)
+        fits, signal = _fit_patches(fitter, pools, data)
+        others = _phase_shuffled(series, data - signal, n_replicates)
+        replicates = (_fit_patches(fitter, pools, signal + other)[0] for other in others)
+        for part, table in zip(parts, (fits, *replicates), strict=True):
+            part.append(table.iloc[pools.patch].set_axis(rows[usable]))
+    return [pd.concat(part or [pd.DataFrame()]).reindex(everyone) for part in parts]
 
-    blocks = [
-        fits for _, fits in in_blocks(fit_block, series, jobs, f"Fitting {fitter.model.name}")
-    ]
-    return [
-        pd.concat(parts).reindex(range(series.n_vertices)) for parts in zip(*blocks, strict=True)
-    ]
+
+def _fit_patches(fitter: Fitter, pools: Pools, data: Array) -> tuple[pd.DataFrame, Array]:
+    """Each patch's fit and its (patch, volume) fitted response, from clean data of that shape."""
+    pooled = pools.pooled(data)
+    # The curve's shape comes from the narrowest pool, whatever the noise.
+    screening = fitter.detector.screen(pooled[:2][-1])
+    minima = fitter.refine(screening)
+    peak = minima.response.max(axis=1, keepdims=True).clip(1e-12)
+    shape = (minima.response / peak) @ fitter.search.design
+    energy = squares(shape).clip(1e-12)
+    sizes = np.array([np.vecdot(each, shape) for each in pooled]) / energy
+    variances = [fitter.detector.noise(each, shape, screening.best)[0] for each in pooled]
+    errors = np.sqrt(np.array(variances) / energy)
+    chosen = widest_consistent(sizes, errors), np.arange(len(data))
+    size, detected = sizes[chosen], sizes[chosen] > _DETECTION_Z * errors[chosen]
+    weight = detected * np.interp(size, [NO_RESPONSE, FULL_RESPONSE], [0, 1])
+    columns = fitter.model.report(minima.theta) | {"responsive": weight}
+    return pd.DataFrame(columns), (size * detected)[:, None] * shape
 
 
-def _shuffled(series: Series, residuals: Array, n: int) -> Iterator[Array]:
+def _phase_shuffled(series: Series, residuals: Array, n: int) -> Iterator[Array]:
     """Clean noise with the residuals' spectra and cross-spectra."""
-    # Seeded anew, so that every block of vertices is shuffled alike.
+    # Seeded anew, so that every region is shuffled alike.
     random = np.random.default_rng(0)
     spectra = [fft.rfft(residuals[:, span]) for span in series.spans] if n else []
     for _ in range(n):

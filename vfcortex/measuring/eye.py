@@ -15,7 +15,8 @@ from vfcortex.mapping.template import wang_areas
 from vfcortex.measuring.acquisition import number_field
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.curves import measure_curves
-from vfcortex.measuring.scans import LoadedScan, Scan, load_scan
+from vfcortex.measuring.loading import LoadedScan, load_scan
+from vfcortex.measuring.scans import Scan
 from vfcortex.measuring.slopes import Results, measure_slopes
 from vfcortex.models.design import Run
 from vfcortex.models.glm.hrf import NAMED, Hrf

@@ -13,7 +13,8 @@ from vfcortex.mapping.imported import ImportedMaps, import_maps
 from vfcortex.mapping.prf import MAX_SIZE, hybrid_positions, mapping_agreement, prf_positions
 from vfcortex.mapping.template import flatten
 from vfcortex.measuring.cortex import Cortex
-from vfcortex.measuring.scans import Scan, describe_scan, load_scan
+from vfcortex.measuring.loading import load_scan
+from vfcortex.measuring.scans import Scan, describe_scan
 from vfcortex.measuring.study import Visit
 
 

@@ -1,14 +1,12 @@
-"""From a run's files to its data, in two steps: describe it from its headers, then load it."""
+"""Describing a run from its names, sidecars and headers, without reading its time series."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.io.bids.confounds import Confounds, load_confounds
 from vfcortex.io.bids.events import check_timing, read_events
@@ -20,9 +18,7 @@ from vfcortex.measuring import acquisition
 from vfcortex.measuring.acquisition import Images
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.study import Visit
-from vfcortex.models.design import Aperture, Run, conditions, is_raw, percent_change
-from vfcortex.models.glm.hrf import SPM
-from vfcortex.quality.signal import dropout, temporal_snr
+from vfcortex.models.design import Aperture
 
 T = TypeVar("T")
 
@@ -52,16 +48,6 @@ class Scan:
     @property
     def task(self) -> str:
         return self.files.entities.get("task", "")
-
-
-@dataclass(frozen=True, eq=False)
-class LoadedScan:
-    """A run as one eye saw it, with each vertex's tSNR and whether its signal has dropped out."""
-
-    scan: Scan
-    run: Run
-    tsnr: Array
-    dropout: Array
 
 
 def describe_scan(
@@ -136,23 +122,3 @@ def _aperture(path: Path, fields: dict[str, Any], n_volumes: int) -> Aperture:
         cause = f"has {len(aperture.frames)} frames, but its run has {n_volumes} volumes"
         raise InputError(path, cause, "Give one frame a volume")
     return aperture
-
-
-def load_scan(scan: Scan, cortex: Cortex, eye: str | None = None) -> LoadedScan:
-    """Read a run at the cortex's vertices. Stimuli shown to another eye become confounds."""
-    raw = cortex.read(scan.images)
-    steady = np.ones(scan.n_volumes, bool) if scan.confounds is None else scan.confounds.steady
-    bold = percent_change(raw, steady)
-    sample = raw[np.isfinite(bold[:, 0])][::10, steady]
-    tsnr = temporal_snr(bold[:, steady.argmax() :])
-    lost = dropout(raw.mean(axis=1) if is_raw(sample) else None, tsnr)
-    confounds = None if scan.confounds is None else scan.confounds.regressors()
-    run = Run(bold, scan.tr, scan.events, scan.aperture, confounds, scan.start_time)
-    if scan.events is not None and len(scan.eyes) > 1:
-        own = scan.events["eye"] == eye
-        others = scan.events[~own].groupby("eye")
-        by = tuple(name for name in ("spatial_frequency", "contrast") if name in scan.events)
-        columns = [conditions(replace(run, events=rows), SPM, by)[1] for _, rows in others]
-        columns += [] if confounds is None else [confounds]
-        run = replace(run, events=scan.events[own], confounds=np.column_stack(columns))
-    return LoadedScan(scan, run, tsnr, lost)

@@ -15,6 +15,7 @@ from vfcortex.version import __version__
 COMMANDS = [
     "demo",
     "assess",
+    "report",
     "atlas",
     "fit",
     "sectors",

@@ -8,7 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vfcortex.cli.options import AgeModel, Paper, PaperOption, PerimetryFiles, option
+from vfcortex.cli.commands.atlas import Calibration
+from vfcortex.cli.options import (
+    AgeModel,
+    Pages,
+    PagesOption,
+    Paper,
+    PaperOption,
+    PerimetryFiles,
+    option,
+)
 
 if TYPE_CHECKING:
     from vfcortex.cli.runner.pool import Outcome
@@ -16,7 +25,6 @@ if TYPE_CHECKING:
 
 Level = StrEnum("Level", ["participant", "group"])
 Mapping = StrEnum("Mapping", ["atlas", "prf", "hybrid"])
-Calibration = StrEnum("Calibration", {"horton_hoyt": "horton-hoyt", "none": "none"})
 _MOST_LINES = 20
 
 
@@ -60,7 +68,7 @@ def assess(
     ] = Mapping.atlas,
     calibration: Annotated[
         Calibration, typer.Option(help="How the atlas's eccentricities are fitted to V1's size.")
-    ] = Calibration.horton_hoyt,
+    ] = Calibration.HORTON_HOYT,
     maps: Annotated[Path | None, option("DIR", "Retinotopic maps from another tool.")] = None,
     maps_convention: Annotated[
         str | None, option("NAME", "Their convention, if it is not that tool's usual one.")
@@ -88,6 +96,7 @@ def assess(
         Path | None, option("FILE", "A DICOM file to take the patient and study from.")
     ] = None,
     paper: PaperOption = Paper.A4,
+    pages: PagesOption = Pages.clinic,
     jobs: Annotated[int, option("N", "Visits to run side by side.", min=1)] = 1,
     scheduler: Annotated[str | None, option("ADDRESS", "Run visits on this Dask cluster.")] = None,
     dry_run: Annotated[
@@ -139,6 +148,7 @@ def assess(
         dicom=dicom,
         dicom_reference=dicom_reference,
         paper=paper.value,
+        pages=pages.value,
         jobs=jobs,
         scheduler=scheduler,
     )

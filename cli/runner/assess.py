@@ -36,6 +36,7 @@ def assess(
     dicom: bool = False,
     dicom_reference: StrPath | None = None,
     paper: str = "A4",
+    pages: str = "clinic",
     jobs: int = 1,
     scheduler: str | None = None,
 ) -> list[Outcome]:
@@ -62,7 +63,7 @@ def assess(
     scores, ages, patient = (
         Path(p).absolute() if p else None for p in (norms, age_model, dicom_reference)
     )
-    how = Reporting(study.folder, scores, ages, patient, dicom or patient is not None, paper)
+    how = Reporting(study.folder, scores, ages, patient, dicom or patient is not None, paper, pages)
     how.check()
     people = study.participants()
     if level == "group":

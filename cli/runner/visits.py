@@ -98,6 +98,7 @@ class Reporting:
     dicom_reference: Path | None = None
     dicom: bool = False
     paper: str = "A4"
+    pages: str = "clinic"
 
     def check(self) -> None:
         """Refuse unusable files now, rather than after every visit has been measured."""
@@ -143,7 +144,7 @@ class Report:
             files = [how.norms, how.age_model, how.dicom_reference, *(e.source for e in exams)]
             used = {Path(path).name: sha256(path) for path in files if path}
             chosen = [(Path(exam.source).name, exam.eye, exam.date) for exam in exams]
-            key = key_of(steps["measured"]["key"], used, chosen, how.dicom, how.paper)
+            key = key_of(steps["measured"]["key"], used, chosen, how.dicom, how.paper, how.pages)
             if steps.get("reported") == key:
                 return Outcome(self.name, "unchanged", report=stored.report)
             measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
@@ -192,7 +193,8 @@ class Report:
     def _draw(self, measurement: Measurement, stage: Path) -> None:
         from vfcortex.reports.visit.document import render
 
-        pdf = render(measurement, stage / self.stored.report.name, paper=self.how.paper)
+        path = stage / self.stored.report.name
+        pdf = render(measurement, path, paper=self.how.paper, pages=self.how.pages)
         if self.how.dicom:
             from vfcortex.reports.visit.dicom import write_dicom
 

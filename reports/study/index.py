@@ -13,20 +13,19 @@ import pandas as pd
 
 from vfcortex.io.stored.atomic import write_text
 from vfcortex.measurement import Measurement
+from vfcortex.reports.kit.verdicts import verdict_words
+from vfcortex.reports.visit.thumbnails import thumbnails
 from vfcortex.version import __version__
 
 # Fields are read as the patient sees them, so the left eye comes first.
 EYES = {"OS": "Left eye", "OD": "Right eye", "OU": "Both eyes"}
 # From the finding that most needs a look to the one that least does.
-FINDINGS = {
-    "failed": "Failed",
-    "outside": "Outside normal limits",
-    "borderline": "Borderline",
-    "unreliable": "Unreliable",
-    "unscored": "Not scored",
-    "within": "Within normal limits",
+FINDINGS = {"failed": "Failed"} | {
+    name: verdict_words(name)
+    for name in ("outside", "borderline", "unreliable", "unscored", "within")
 }
 QUALITY = {"bad-data": "Bad data", "no-response": "Sound data, no response", "good": "Good"}
+_THUMBNAIL_PIXELS = 88  # as the page shows them
 _NORMS = "{name} ({n_controls} controls, digest {digest:.8})"
 
 
@@ -68,7 +67,7 @@ class VisitRow:
 
 def overview(measurement: Measurement) -> dict[str, Any]:
     """What the index shows of a visit, in a form that JSON can hold."""
-    info, eyes = measurement.info, {}
+    info, eyes, pictures = measurement.info, {}, thumbnails(measurement, _THUMBNAIL_PIXELS)
     for eye in measurement.sectors["eye"].unique():
         overall, quality = (_row(measurement, name, eye) for name in ("overall", "quality"))
         eyes[eye] = {
@@ -77,7 +76,7 @@ def overview(measurement: Measurement) -> dict[str, Any]:
             "fellow_verdict": overall.get("fellow_verdict"),
             "quality": quality.get("finding"),
             "quality_reason": quality.get("reason"),
-            "thumbnail": base64.b64encode(b"").decode(),
+            "thumbnail": base64.b64encode(pictures.get(eye, b"")).decode(),
         }
     return {
         "date": info.get("date"),

@@ -29,7 +29,15 @@ COMMANDS = [
     "simulate",
 ]
 # These take several values after one flag, as BIDS Apps do.
-_LIST_FLAGS = ("--participant-label", "--session-label", "--task", "--perimetry", "--exclude")
+_LIST_FLAGS = (
+    "--participant-label",
+    "--session-label",
+    "--task",
+    "--perimetry",
+    "--exclude",
+    "--eye",
+    "--allow-mismatch",
+)
 
 
 def _print_version(asked: bool) -> None:

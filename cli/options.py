@@ -36,6 +36,13 @@ PerimetryFiles = Annotated[
 AgeModel = Annotated[
     Path | None, option("FILE", "Normal perimetry by age, for exams without deviations.")
 ]
+PrintoutOrder = Annotated[
+    bool,
+    typer.Option(
+        "--printout-order",
+        help="In perimetry, a left eye's l1, l2, … run as on the printout, not mirrored.",
+    ),
+]
 AllowMismatch = Annotated[
     list[str] | None,
     option("NAME", "Go on despite this difference in method, such as viewing or protocol."),

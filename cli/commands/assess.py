@@ -16,12 +16,14 @@ from vfcortex.cli.options import (
     Paper,
     PaperOption,
     PerimetryFiles,
+    PrintoutOrder,
     option,
 )
+from vfcortex.errors import InputError
 
 if TYPE_CHECKING:
+    from vfcortex.cli.runner.assessment import Assessment
     from vfcortex.cli.runner.pool import Outcome
-    from vfcortex.measuring.study import Visit
 
 Level = StrEnum("Level", ["participant", "group"])
 Mapping = StrEnum("Mapping", ["atlas", "prf", "hybrid"])
@@ -53,6 +55,9 @@ def assess(
     task: Annotated[list[str] | None, option("T", "Only these tasks.")] = None,
     exclude: Annotated[
         list[str] | None, option("RUN", "Leave out runs with these entities: sub-03_run-2.")
+    ] = None,
+    eye: Annotated[
+        list[str] | None, option("RUN=EYE", "The eye of runs with these entities: task-left=OS.")
     ] = None,
     fmriprep_dir: Annotated[Path | None, option("DIR", "Default: derivatives/fmriprep.")] = None,
     fs_subjects_dir: Annotated[Path | None, option("DIR", "FreeSurfer's subjects.")] = None,
@@ -91,6 +96,7 @@ def assess(
     norms: Annotated[Path | None, option("FILE", "Score against these norms.")] = None,
     perimetry: PerimetryFiles = None,
     age_model: AgeModel = None,
+    printout_order: PrintoutOrder = False,
     dicom: Annotated[bool, typer.Option("--dicom", help="Also write reports as DICOM.")] = False,
     dicom_reference: Annotated[
         Path | None, option("FILE", "A DICOM file to take the patient and study from.")
@@ -105,17 +111,18 @@ def assess(
     ] = False,
 ) -> None:
     """Turn a BIDS study into a visual-field report for each visit."""
-    from vfcortex.cli.runner import assess as runner
+    from vfcortex.cli.runner.assess import carry_out
+    from vfcortex.cli.runner.assessment import prepare
     from vfcortex.cli.runner.index import INDEX
-    from vfcortex.measuring.finding import find_visits
+    from vfcortex.cli.runner.visits import Reporting
     from vfcortex.measuring.settings import Settings
-    from vfcortex.measuring.study import Study
 
     settings = Settings(
         fmriprep_dir=fmriprep_dir,
         fs_subjects_dir=fs_subjects_dir,
         tasks=task or (),
         exclude=exclude or (),
+        eyes=eye or (),
         space=space,
         betas=betas,
         conditions=conditions,
@@ -131,27 +138,35 @@ def assess(
         pixels_per_degree=pixels_per_degree,
         screen=screen,
     )
-    people, sessions = participant_label or (), session_label or ()
-    if dry_run:
-        _print_survey(find_visits(Study(bids_dir, settings), people, sessions))
-        return
-    outcomes = runner.assess(
+    how = Reporting(
         bids_dir,
-        out_dir,
-        level and level.value,
-        participants=people,
-        sessions=sessions,
-        settings=settings,
         norms=norms,
-        perimetry=perimetry or (),
         age_model=age_model,
-        dicom=dicom,
         dicom_reference=dicom_reference,
+        dicom=dicom,
         paper=paper.value,
         pages=pages.value,
-        jobs=jobs,
-        scheduler=scheduler,
+        printout_order=printout_order,
     )
+    problems: list[InputError] = []
+    assessment = prepare(
+        how,
+        out_dir,
+        level and level.value,
+        participants=participant_label or (),
+        sessions=session_label or (),
+        settings=settings,
+        perimetry=perimetry or (),
+        problems=problems if dry_run else None,
+    )
+    if dry_run:
+        _print_survey(assessment, problems)
+        return
+    for line in assessment.account.lines():
+        print(line)
+    outcomes, controls = carry_out(assessment, jobs, scheduler)
+    if controls:
+        print(controls)
     reports = [outcome for outcome in outcomes if outcome.report]
     for outcome in reports[:_MOST_LINES]:
         print(f"{short(outcome.report)}{' (unchanged)' if outcome.status == 'unchanged' else ''}")
@@ -174,10 +189,12 @@ def exit_if_failed(outcomes: Sequence["Outcome"]) -> None:
         raise typer.Exit(1)
 
 
-def _print_survey(visits: Sequence["Visit"]) -> None:
+def _print_survey(assessment: "Assessment", shared: Sequence[InputError]) -> None:
     from vfcortex.cli.runner.dry_run import survey
 
-    count = 0
+    visits, count = assessment.account.visits, len(shared)
+    for problem in shared:
+        print(f"problem: {problem}")
     for name, lines, problems in survey(visits):
         print(name, *lines, *(f"problem: {problem}" for problem in problems), sep="\n  ")
         count += len(problems)

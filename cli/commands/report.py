@@ -13,6 +13,7 @@ from vfcortex.cli.options import (
     PaperOption,
     Participants,
     PerimetryFiles,
+    PrintoutOrder,
     option,
 )
 from vfcortex.errors import InputError
@@ -30,6 +31,7 @@ def report(
     session_label: Annotated[str | None, option("L", "Which visit, if it holds several.")] = None,
     participants: Participants = None,
     age_model: AgeModel = None,
+    printout_order: PrintoutOrder = False,
     paper: PaperOption = Paper.A4,
 ) -> None:
     """Draw a visit's report from its sector table, whichever program made it."""
@@ -46,6 +48,7 @@ def report(
         norms=norms,
         perimetry=perimetry or (),
         age_model=age_model,
+        printout_order=printout_order,
         pages=pages.value,
         paper=paper.value,
     )

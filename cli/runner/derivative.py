@@ -23,13 +23,13 @@ index.html
 """
 _README = """Visual fields measured from fMRI by vfcortex. Research use only.
 
-Each visit has a sector table (*_sectors.tsv) and a report (*_report.pdf). The JSON file beside
-each table gives its units, settings, software versions and inputs.
+Start with index.html. Each visit has a sector table (*_sectors.tsv) and a report (*_report.pdf).
+The JSON file beside each table gives its units, settings, software versions and inputs.
 """
 
 
-def start_derivative(root: Path, study: Study) -> None:
-    """Describe the output folder, refusing one that holds inputs or another tool's outputs."""
+def check_output_folder(root: Path, study: Study) -> None:
+    """Refuse a folder that holds inputs, or another tool's outputs."""
     if root.is_file():
         raise InputError(root, "is a file", "Name a folder for the outputs")
     inputs = [study.fmriprep, *study.subjects, *study.folder.glob("sub-*")]
@@ -44,6 +44,15 @@ def start_derivative(root: Path, study: Study) -> None:
             "belongs to another data set, which is never modified",
             f"Choose a folder of its own, such as {study.folder / 'derivatives' / 'vfcortex'}",
         )
+
+
+def study_name(study: Study) -> str:
+    path = study.folder / _DESCRIPTION
+    return str((path.exists() and read_json(path).get("Name")) or "Visual fields")
+
+
+def start_derivative(root: Path, study: Study) -> None:
+    """Describe the output folder."""
     simulated = study.simulated()
     description = {
         "Name": "vfcortex visual fields" + (" (SIMULATED)" if simulated else ""),

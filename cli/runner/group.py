@@ -72,10 +72,13 @@ class Progress:
             given=self.perimetry.exams,
             bids_dir=self.how.bids_dir,
             perimetry_id=self.perimetry.known_as,
+            printout_order=self.how.printout_order,
         )
         inputs = hashes([*files, norms], root)
         inputs |= hashes([Path(exam.source) for exam in exams], self.how.bids_dir)
-        key = key_of(inputs, None if self.person is None else self.person.to_dict(), self.how.paper)
+        key = key_of(
+            inputs, None if self.person is None else self.person.to_dict(), self.how.choices()
+        )
         with cache.locked():
             if cache.steps().get("followed") == key:
                 return Outcome(self.name, "unchanged", report=report)

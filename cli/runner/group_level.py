@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
+from pathlib import Path
 
 import pandas as pd
 
@@ -15,6 +16,29 @@ from vfcortex.cli.runner.visits import Perimetry, Reporting, report_visits
 from vfcortex.errors import InputError, warn
 from vfcortex.io.bids.groups import Controls, choose_controls
 from vfcortex.normative.model.norms import MIN_CONTROLS
+
+
+def controls_among(names: Sequence[str], people: pd.DataFrame | None, bids_dir: Path) -> Controls:
+    """The controls among some participants, by the participants table ``people``."""
+    named = pd.DataFrame({"participant_id": names}, dtype=str)
+    known = named if people is None else named.merge(people, "left")
+    return choose_controls(known, str(bids_dir / "participants.tsv"), all_if_ungrouped=False)
+
+
+def enough(controls: Controls, bids_dir: Path, required: bool) -> bool:
+    """Whether norms can be built. If not, warn or, if they are required, raise an `InputError`."""
+    count = len(controls.participants)
+    if count >= MIN_CONTROLS:
+        return True
+    lack = InputError(
+        bids_dir / "participants.tsv",
+        f"{count} measured participants have the group control, and norms need {MIN_CONTROLS}",
+        "For scored reports, add controls or give --norms",
+    )
+    if required:
+        raise lack
+    warn(f"{lack} The reports show raw maps only.")
+    return False
 
 
 @dataclass(frozen=True)
@@ -47,16 +71,14 @@ class GroupLevel:
     @cached_property
     def controls(self) -> Controls:
         """The controls, among those who have a measured field."""
-        measured = pd.DataFrame({"participant_id": [visit.participant for visit in self._fields]})
-        known = measured if self.people is None else measured.merge(self.people, "left")
-        source = str(self.how.bids_dir / "participants.tsv")
-        return choose_controls(known, source, all_if_ungrouped=False)
+        names = [visit.participant for visit in self._fields]
+        return controls_among(names, self.people, self.how.bids_dir)
 
     def run(self, run: Runner) -> list[Outcome]:
         root, how, outcomes = self.chosen[0].root, self.how, []
         controls = [v for v in self._fields if v.participant in self.controls.participants]
         with OutputCache(root, root, "group-level").locked():
-            if how.norms is None and self._enough_controls():
+            if how.norms is None and enough(self.controls, how.bids_dir, self.needs_norms):
                 own = self._rows(self.controls.participants)
                 (built,) = run([BuildNorms(root, controls, own)], "Building norms")
                 if built.status == "failed":
@@ -68,20 +90,6 @@ class GroupLevel:
                 return outcomes
             failed = {outcome.name for outcome in outcomes if outcome.status == "failed"}
             return outcomes + run(self._last_jobs(how, controls, failed), "Following people")
-
-    def _enough_controls(self) -> bool:
-        count = len(self.controls.participants)
-        if count >= MIN_CONTROLS:
-            return True
-        lack = InputError(
-            self.how.bids_dir / "participants.tsv",
-            f"{count} measured participants have the group control, and norms need {MIN_CONTROLS}",
-            "For scored reports, add controls or give --norms",
-        )
-        if self.needs_norms:
-            raise lack
-        warn(f"{lack} The reports show raw maps only.")
-        return False
 
     def _rows(self, participants: Sequence[str]) -> pd.DataFrame | None:
         """Some people's rows of the participants table, if it has any."""

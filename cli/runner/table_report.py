@@ -16,7 +16,7 @@ from vfcortex.io.stored.results import read_result
 from vfcortex.io.stored.sector_table import read_sectors, sector_files
 from vfcortex.io.stored.sidecar import read_json, sidecar_of
 from vfcortex.measurement import Measurement
-from vfcortex.measuring.study import prefixed
+from vfcortex.measuring.finding import prefixed
 from vfcortex.normative.model.norms import read_norms
 from vfcortex.normative.perimetry.agreement import compare_perimetry
 from vfcortex.normative.scoring.sectors import score
@@ -36,6 +36,7 @@ def report_table(
     norms: Path | None,
     perimetry: Sequence[Path],
     age_model: Path | None,
+    printout_order: bool,
     pages: str,
     paper: str,
 ) -> Path:
@@ -55,7 +56,9 @@ def report_table(
     if perimetry:
         who, when, date, age = (_first(visit, name) for name in (*VISIT, "date", "age"))
         known = perimetry_ids(people)
-        given = assign_exams(perimetry, [who], perimetry_ids=known)[who]
+        given = assign_exams(perimetry, [who], perimetry_ids=known, printout_order=printout_order)[
+            who
+        ]
         exams = find_exams(
             who, when, date, given=given, perimetry_id=known.get(who), age=age, age_model=age_model
         )

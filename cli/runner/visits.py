@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 from vfcortex.cli.runner.cache import hashes, key_of
 from vfcortex.cli.runner.pool import Outcome, Runner
 from vfcortex.cli.runner.stored import StoredVisit
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, listed
+from vfcortex.io.perimetry.deviations import read_age_model
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.matching import find_exams
 from vfcortex.io.stored.measurement import (
@@ -20,9 +21,13 @@ from vfcortex.io.stored.measurement import (
 )
 from vfcortex.io.stored.sidecar import read_json, sha256, sidecar_of
 from vfcortex.measurement import Measurement
+from vfcortex.measuring.account import collecting
 from vfcortex.measuring.inspection import input_files
 from vfcortex.measuring.study import Visit
 from vfcortex.measuring.visit import measure_visit
+from vfcortex.reports.kit.document import PAPERS
+from vfcortex.reports.study.index import overview
+from vfcortex.reports.visit.document import PAGES, render
 
 if TYPE_CHECKING:
     from vfcortex.normative.model.norms import Norms
@@ -58,8 +63,8 @@ class Measure:
         except InputError:
             measure_visit(visit)  # raises this problem together with all the others
             raise
-        settings = replace(visit.settings, exclude=visit.excluded).record()
-        key = key_of(inputs, settings, visit.facts(), visit.study.simulated())
+        settings = replace(visit.settings, exclude=visit.excluded, eyes=visit.eye_rules).record()
+        key = key_of(inputs, settings, visit.facts(), visit.study.simulated(), visit.unused_runs)
         if stored.cache.steps().get("measured", {}).get("key") == key:
             return "unchanged"
         measurement = measure_visit(visit)
@@ -99,14 +104,41 @@ class Reporting:
     dicom: bool = False
     paper: str = "A4"
     pages: str = "clinic"
+    printout_order: bool = False
 
-    def check(self) -> None:
-        """Refuse unusable files now, rather than after every visit has been measured."""
-        for path in (self.norms, self.age_model, self.dicom_reference):
-            if path is not None and not path.is_file():
-                raise InputError(path, "is not a file", "Check the path")
-        if self.norms is not None:
-            cached_norms(self.norms)
+    def absolute(self) -> "Reporting":
+        """The same, for a process in any folder."""
+        paths: dict[str, Any] = {
+            name: value.absolute() for name, value in vars(self).items() if isinstance(value, Path)
+        }
+        return replace(self, **paths)
+
+    def choices(self) -> dict[str, Any]:
+        """All but the files, which a cache knows by their contents."""
+        files = ("bids_dir", "norms", "age_model", "dicom_reference")
+        return {name: value for name, value in vars(self).items() if name not in files}
+
+    def check(self, problems: list[InputError] | None = None) -> None:
+        """Refuse what is unusable now, rather than after every visit has been measured."""
+        for name, allowed in (("pages", PAGES), ("paper", PAPERS)):
+            if getattr(self, name).lower() not in allowed:
+                cause = f"{getattr(self, name)!r} is not known"
+                raise InputError(name, cause, f"Choose from {listed(list(allowed))}")
+        readers = (cached_norms, read_age_model, _read_dicom_reference)
+        for path, read in zip(
+            (self.norms, self.age_model, self.dicom_reference), readers, strict=True
+        ):
+            with collecting(problems):
+                if path is not None and not path.is_file():
+                    raise InputError(path, "is not a file", "Check the path")
+                if path is not None:
+                    read(path)
+
+
+def _read_dicom_reference(path: Path) -> object:
+    from vfcortex.reports.visit.dicom import read_reference  # pydicom is slow to import
+
+    return read_reference(path)
 
 
 @dataclass(frozen=True)
@@ -128,8 +160,6 @@ class Report:
         return self.stored.name
 
     def __call__(self) -> Outcome:
-        from vfcortex.reports.study.index import overview
-
         stored, how = self.stored, self.how
         with stored.cache.locked():
             steps = stored.cache.steps()
@@ -144,7 +174,7 @@ class Report:
             files = [how.norms, how.age_model, how.dicom_reference, *(e.source for e in exams)]
             used = {Path(path).name: sha256(path) for path in files if path}
             chosen = [(Path(exam.source).name, exam.eye, exam.date) for exam in exams]
-            key = key_of(steps["measured"]["key"], used, chosen, how.dicom, how.paper, how.pages)
+            key = key_of(steps["measured"]["key"], used, chosen, how.choices())
             if steps.get("reported") == key:
                 return Outcome(self.name, "unchanged", report=stored.report)
             measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
@@ -173,6 +203,7 @@ class Report:
             perimetry_id=self.perimetry.known_as,
             age=info["age"],
             age_model=self.how.age_model,
+            printout_order=self.how.printout_order,
         )
 
     def _scored(self, measurement: Measurement, exams: list[Exam]) -> Measurement:
@@ -191,11 +222,9 @@ class Report:
         return compare_perimetry(measurement, exams)
 
     def _draw(self, measurement: Measurement, stage: Path) -> None:
-        from vfcortex.reports.visit.document import render
-
         path = stage / self.stored.report.name
         pdf = render(measurement, path, paper=self.how.paper, pages=self.how.pages)
-        if self.how.dicom:
+        if self.how.dicom or self.how.dicom_reference:
             from vfcortex.reports.visit.dicom import write_dicom
 
             write_dicom(

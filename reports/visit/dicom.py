@@ -73,7 +73,7 @@ def write_dicom(
             "StudyInstanceUID": _uid(participant, session, day, facts.get("site", "")),
         }
     else:
-        subject = _read_reference(reference)
+        subject = read_reference(reference)
         if day and subject.get("StudyDate", day) != day:
             warn(
                 f"{reference} is from {subject['StudyDate']}, but {participant}'s visit was on "
@@ -127,7 +127,7 @@ def _read_pdf(path: StrPath) -> bytes:
     return content
 
 
-def _read_reference(path: StrPath) -> dict[str, str]:
+def read_reference(path: StrPath) -> dict[str, str]:
     """The patient and study of a DICOM file, less any optional value that breaks the standard."""
     remedy = "Name one DICOM file of this visit, such as an image from the scanner"
     try:

@@ -162,7 +162,7 @@ def main() -> None:
         "pSFT, 260 volumes": (grating_case("psft", 1), 50_000, 50),
         "pSFT, 780 volumes": (grating_case("psft", 3), 50_000, 50),
         "pRF, binary 100 × 100 × 300": (bar_case(0), 8_000, 500),
-        "pRF, grey 100 × 100 × 300": (bar_case(1), 3_000, np.inf),
+        "pRF, grey 100 × 100 × 300": (bar_case(1), 8_000, 400),
     }
     for name, (case, n, most) in cases.items():
         case.fit([case.run])

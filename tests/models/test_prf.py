@@ -3,12 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from planted_tuning import bars, prf_run
+from scipy import stats
 
 from vfcortex.errors import InputError
 from vfcortex.fitting import fit
-from vfcortex.models.design import Aperture
-from vfcortex.models.prf import fit_prf
+from vfcortex.models.design import Aperture, Run
+from vfcortex.models.prf import build, fit_prf
 
 PLACE = ["x", "y", "size"]
 
@@ -42,6 +45,23 @@ def test_up_is_up_on_a_screen_that_is_not_square(grey):
     fits = fit_prf([replace(runs[0], bold=np.vstack([run.bold for run in runs]))])
     np.testing.assert_allclose(fits[PLACE], truth, atol=0.01)
     np.testing.assert_allclose(fits["amplitude"], 3, rtol=0.01)
+
+
+@pytest.fixture(scope="module")
+def speckled():
+    """Grey pixels a degree wide, with the finest detail that they can hold, and their model."""
+    frames = np.random.default_rng(0).random((30, 30, 40)) ** 8
+    frames /= frames.max()
+    return frames, build([Run(np.zeros((0, 30)), 1.0, aperture=Aperture(frames, 40.0))])
+
+
+@given(st.floats(-25, 25), st.floats(-25, 25), st.floats(np.log(0.05), np.log(40)))
+def test_the_overlap_is_the_exact_sum_over_pixels_at_every_size(speckled, x, y, log_size):
+    frames, model = speckled
+    across = np.diff(stats.norm.cdf(np.arange(-20, 21), x, np.exp(log_size)))
+    down = -np.diff(stats.norm.cdf(np.arange(15, -16, -1), y, np.exp(log_size)))
+    found = model.evaluate([[x, y, log_size]])[0, 0]
+    np.testing.assert_allclose(found, frames @ across @ down, rtol=1e-4, atol=1e-6)
 
 
 def test_a_fine_aperture_is_averaged_down_without_moving_it():

@@ -34,7 +34,7 @@ PARAMETERS = (
 )
 
 
-def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
+def equation(theta: Array, values: Array, images: Array, out: Array) -> None:
     """``values`` holds each condition's ln frequency, ln contrast and the left branch's w²."""
     ln_sfp, ln_csp, right, q = theta[0], theta[1], theta[2], math.exp(theta[3])
     for k in range(values.shape[1]):

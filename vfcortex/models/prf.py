@@ -15,44 +15,84 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.models.design import HIGH_PASS, Aperture, Run, convolution
-from vfcortex.models.fitting.corners import FULL, Corners, find_corners
 from vfcortex.models.fitting.engine import fit_model
 from vfcortex.models.fitting.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.fitting.pyramid import (
+    BLUR,
+    COUNT,
+    CUT_OFF,
+    FIRST_ROW,
+    LARGEST,
+    POSITIONS,
+    Pyramid,
+    build_pyramid,
+)
 from vfcortex.models.glm.hrf import SPM, Hrf
 
 # Centres may lie this many stimulus radii from fixation, along x and along y.
 REACH = 1.5
+# The largest σ, in stimulus radii. A larger pRF is flat across the screen.
+_LARGEST = 2.0
+# A typical V1 σ, in stimulus radii, with which an aperture is tested.
 _PROBE_SIZE = 0.08
 
 
-def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
-    """``values`` and ``indices`` are the ``edges`` and ``table`` of `Corners`."""
-    sigma = math.exp(theta[2])
-    # The mass right of each x edge and below each y edge, and its slopes in the centre and ln σ.
-    mass = np.empty((2, values.shape[1], 3))
+def equation(theta: Array, levels: Array, samples: Array, out: Array) -> None:
+    """``levels`` and ``samples`` are those of a `Pyramid`."""
+    sigma, level, n_frames = math.exp(theta[2]), 0, out.shape[1]
+    while sigma > levels[level, LARGEST] and level + 2 < len(levels):
+        level += 2
+    sd = math.sqrt(sigma * sigma - levels[level, BLUR] ** 2)
+
+    # Along x and y: each sample's weight, and its derivatives in the centre and in ln σ.
+    weights, span = np.empty((2, levels.shape[1], 3)), np.empty((2, 2), np.int64)
     for axis in range(2):
-        sign = 1.0 if axis == 0 else -1.0
-        for e in range(values.shape[1]):
-            z = sign * (theta[axis] - values[axis, e]) / sigma
-            near = abs(z) < 9
-            density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi) if near else 0.0
-            mass[axis, e, 0] = math.erfc(-z / math.sqrt(2)) / 2 if near else (z > 0) * 1.0
-            mass[axis, e, 1] = sign * density / sigma
-            mass[axis, e, 2] = -z * density
-    # Unsigned indices into flat arrays spare numba its strides and its test for negative indices.
-    right, below, n_frames = mass[0].ravel(), mass[1].ravel(), out.shape[1]
-    for frame in range(n_frames):
-        overlap = by_x = by_y = wider = taller = 0.0
-        for c in range(np.uint32(indices[frame, 0]), np.uint32(indices[frame, 1])):
-            i, j = 3 * np.int64(np.uint32(indices[c, 0])), 3 * np.int64(np.uint32(indices[c, 1]))
-            across, down = indices[c, 2] * right[i], indices[c, 2] * below[j]
-            overlap += across * below[j]
-            by_x += down * right[i + 1]
-            by_y += across * below[j + 1]
-            wider += down * right[i + 2]
-            taller += across * below[j + 2]
-        out[0, frame], out[1, frame] = overlap / FULL, by_x / FULL
-        out[2, frame], out[3, frame] = by_y / FULL, (wider + taller) / FULL
+        first = last = 0
+        for i in range(int(levels[level + axis, COUNT])):
+            z = (levels[level + axis, POSITIONS + i] - theta[axis]) / sd
+            # A pixel runs from z to z_end, and is weighted by the Gaussian's mass between them.
+            z_end = (levels[axis, POSITIONS + i + 1] - theta[axis]) / sd if level == 0 else z
+            if z > CUT_OFF:
+                break
+            last = i + 1
+            if z_end < -CUT_OFF:
+                first = last
+                continue
+            density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+            if level == 0:
+                density_end = math.exp(-z_end * z_end / 2) / math.sqrt(2 * math.pi)
+                weight = (math.erf(z_end / math.sqrt(2)) - math.erf(z / math.sqrt(2))) / 2
+                by_centre, by_size = (density - density_end) / sd, z * density - z_end * density_end
+            else:
+                weight = density / sd
+                by_centre, by_size = weight * z / sd, weight * (z * z - 1) * (sigma / sd) ** 2
+            weights[axis, i, 0], weights[axis, i, 1] = weight, by_centre
+            weights[axis, i, 2] = by_size
+        span[axis, 0], span[axis, 1] = first, last
+
+    # The Gaussian is separable: sum along each row of samples, then over the rows.
+    sums = np.zeros((3, n_frames))
+    for i in range(4):
+        for f in range(n_frames):
+            out[i, f] = 0.0
+    for j in range(span[1, 0], span[1, 1]):
+        for i in range(span[0, 0], span[0, 1]):
+            row = np.uint64(levels[level, FIRST_ROW] + j * levels[level, COUNT] + i)
+            weight, by_centre, by_size = weights[0, i, 0], weights[0, i, 1], weights[0, i, 2]
+            for f in range(n_frames):
+                sample = samples[row, f]
+                sums[0, f] += weight * sample
+                sums[1, f] += by_centre * sample
+                sums[2, f] += by_size * sample
+        weight, by_centre, by_size = weights[1, j, 0], weights[1, j, 1], weights[1, j, 2]
+        for f in range(n_frames):
+            out[0, f] += weight * sums[0, f]
+            out[1, f] += weight * sums[1, f]
+            out[2, f] += by_centre * sums[0, f]
+            out[3, f] += weight * sums[2, f] + by_size * sums[0, f]
+        for i in range(3):
+            for f in range(n_frames):
+                sums[i, f] = 0.0
 
 
 def report(theta: Array) -> dict[str, Array]:
@@ -62,7 +102,7 @@ def report(theta: Array) -> dict[str, Array]:
 
 def _parameters(radius: float) -> tuple[Parameter, ...]:
     centre = Parameter(-REACH * radius, REACH * radius, prior_mean=0, prior_sd=radius)
-    return centre, centre, logarithmic(radius / 400, 2 * radius, median=radius / 8, factor=3)
+    return centre, centre, logarithmic(radius / 400, _LARGEST * radius, median=radius / 8, factor=3)
 
 
 def _grid(radius: float, size: float) -> Array:
@@ -72,8 +112,8 @@ def _grid(radius: float, size: float) -> Array:
     return lattice(steps, steps, [math.log(size * radius)])
 
 
-def _regressors(corners: Corners, run: Run, hrf: Hrf) -> Array:
-    showing = corners.frames[_aperture_of(run)][:, None] == np.arange(corners.n_frames)
+def _regressors(pyramid: Pyramid, run: Run, hrf: Hrf) -> Array:
+    showing = pyramid.frames[_aperture_of(run)][:, None] == np.arange(pyramid.n_frames)
     return np.asarray(convolution(run, hrf) @ showing)
 
 
@@ -105,19 +145,19 @@ def _locates(model: Model, radius: float) -> bool:
 
 def build(runs: Sequence[Run]) -> Model:
     """The model for these runs' apertures."""
-    corners = find_corners([_aperture_of(run) for run in runs])
-    radius = corners.radius
+    pyramid = build_pyramid([_aperture_of(run) for run in runs], _LARGEST)
+    radius = pyramid.radius
     sizes = ([0.025], [0.06, 0.11], [0.2, 0.35, 0.6, 1.0])
     model = Model(
         name="pRF",
         equation=equation,
         parameters=_parameters(radius),
         grids=[np.vstack([_grid(radius, size) for size in group]) for group in sizes],
-        regressors=partial(_regressors, corners),
+        regressors=partial(_regressors, pyramid),
         report=report,
-        n_features=corners.n_frames,
-        values=corners.edges,
-        indices=corners.table,
+        n_features=pyramid.n_frames,
+        values=pyramid.levels,
+        images=pyramid.samples,
     )
     if not _locates(model, radius):
         raise InputError(

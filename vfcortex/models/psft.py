@@ -29,7 +29,7 @@ PARAMETERS = (
 _HALF_HEIGHT = math.sqrt(2 * math.log(2))
 
 
-def equation(theta: Array, values: Array, indices: Array, out: Array) -> None:
+def equation(theta: Array, values: Array, images: Array, out: Array) -> None:
     """``values`` holds each ln frequency."""
     ln_peak, sigma = theta[0], math.exp(theta[1])
     for k in range(values.shape[1]):

@@ -9,10 +9,11 @@ from numba import types
 
 VECTOR = types.float64[::1]
 MATRIX = types.float64[:, ::1]
+SINGLE_MATRIX = types.float32[:, ::1]
 STACK = types.float64[:, :, ::1]
 # A model's equation reaches the optimiser as a pointer of this type. Passed as a plain numba
 # function it would be typed by its identity, and the disk cache would miss in every new process.
-EQUATION = types.void(VECTOR, MATRIX, types.int32[:, ::1], MATRIX)
+EQUATION = types.void(VECTOR, MATRIX, SINGLE_MATRIX, MATRIX)
 
 # Sums may be reordered, so that they vectorise, but NaN and infinity keep their meaning.
 _OPTIONS = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}

@@ -41,7 +41,7 @@ class Model:
     Attributes
     ----------
     equation
-        ``equation(theta, values, indices, out)``, in the Python that numba compiles. It fills
+        ``equation(theta, values, images, out)``, in the Python that numba compiles. It fills
         ``out[0]`` with the response to each feature, and ``out[1 + i]`` with its derivative with
         respect to ``theta[i]``.
     grids
@@ -51,7 +51,7 @@ class Model:
         Gives a run's (volume, feature) responses at unit height.
     report
         Turns (vertex, parameter) estimates into named columns.
-    values, indices
+    values, images
         The stimulus, in whatever form the equation reads it.
     """
 
@@ -63,14 +63,14 @@ class Model:
     report: Callable[[Array], dict[str, Array]]
     n_features: int
     values: Array
-    indices: Array = field(default_factory=lambda: np.zeros((0, 0), np.int32))
+    images: Array = field(default_factory=lambda: np.zeros((0, 0), np.float32))
 
     def evaluate(self, theta: Array) -> Array:
         """Responses and derivatives, (row, 1 + parameter, feature), at (row, parameter) values."""
         equation = compiled(self.equation, EQUATION)
         out = np.empty((len(theta), 1 + len(self.parameters), self.n_features))
         for point, result in zip(np.array(theta, float, order="C"), out, strict=True):
-            equation(point, self.values, self.indices, result)
+            equation(point, self.values, self.images, result)
         return out
 
     def penalty(self, theta: Array) -> Array:

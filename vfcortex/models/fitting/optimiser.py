@@ -14,7 +14,15 @@ import numpy as np
 from numba import types
 
 from vfcortex.arrays import Array
-from vfcortex.models.fitting.compiled import EQUATION, MATRIX, STACK, VECTOR, compiled, subroutine
+from vfcortex.models.fitting.compiled import (
+    EQUATION,
+    MATRIX,
+    SINGLE_MATRIX,
+    STACK,
+    VECTOR,
+    compiled,
+    subroutine,
+)
 from vfcortex.models.fitting.model import Model
 
 MAX_STEPS = 80
@@ -74,7 +82,7 @@ def minimise(
     compiled(_minimise, _SIGNATURE)(
         compiled(model.equation, EQUATION),
         model.values,
-        model.indices,
+        model.images,
         *(np.ascontiguousarray(a, float) for a in (limits, root, cross, total, weight, starts)),
         found.theta,
         found.amplitude,
@@ -86,7 +94,7 @@ def minimise(
 
 _SIGNATURE = types.void(
     types.FunctionType(EQUATION),
-    *(MATRIX, types.int32[:, ::1]),
+    *(MATRIX, SINGLE_MATRIX),
     *(MATRIX, MATRIX, MATRIX, VECTOR, VECTOR, STACK),
     *(MATRIX, VECTOR, MATRIX, STACK),
 )
@@ -95,7 +103,7 @@ _SIGNATURE = types.void(
 def _minimise(
     equation: Any,
     values: Array,
-    indices: Array,
+    images: Array,
     limits: Array,
     root: Array,
     cross: Array,
@@ -122,7 +130,7 @@ def _minimise(
                 trial[i] = starts[v, start, i]
             cost, expected, damping = np.inf, np.inf, 1e-3
             for _ in range(MAX_STEPS):
-                equation(trial, values, indices, basis)
+                equation(trial, values, images, basis)
                 _inner_products(basis, root, product, moments)
                 energy, match = moments[0, 0], _dot(basis, 0, cross, v)
                 amplitude = match / energy if match > 0 and energy > _NEGLIGIBLE else 0.0

@@ -26,6 +26,8 @@ COMMANDS = [
     "gaze",
     "observer",
     "protocol",
+    "site",
+    "present",
     "simulate",
 ]
 # These take several values after one flag, as BIDS Apps do.

@@ -3,20 +3,22 @@
 import numpy as np
 
 from vfcortex.arrays import Array
-from vfcortex.field.coordinates import to_polar
+from vfcortex.field.coordinates import FOVEAL_OFFSET, to_polar
 from vfcortex.models.design import Aperture
 
-DURATION = 352.0
+# A run is a blank and two sweeps, each followed by a blank. The second sweep retraces the first
+# backwards, so that a slow HRF cannot pass for a shift in position.
+_LEAD_IN = 16  # seconds
+_SWEEP = 144  # seconds
+_BLANK = 24  # seconds
+DURATION = float(_LEAD_IN + 2 * (_SWEEP + _BLANK))
 RUNS = 3
-# Two sweeps, each followed by a blank. The second retraces the first backwards, so that a slow
-# HRF cannot pass for a shift in position.
-_LEAD_IN, _SWEEP, _BLANK = 16, 144, 24
 # Periods that share no harmonic below the third keep angle and eccentricity apart.
-_WEDGE_PERIOD, _RING_PERIOD = 24, 18
-_WEDGE_ANGLE = 45.0
+_WEDGE_PERIOD = 24  # seconds
+_RING_PERIOD = 18  # seconds
+_WEDGE_ANGLE = 45.0  # degrees of polar angle
+# The share of V1's length, from fovea to rim, that the ring covers at once.
 _RING_SHARE = 0.2
-# Rings are evenly spaced in log(eccentricity + this), as V1 is (Horton and Hoyt, 1991).
-_FOVEAL_OFFSET = 0.75
 
 
 def steps() -> Array:
@@ -32,7 +34,8 @@ def mask(step: int, x: Array, y: Array, radius: float) -> Array:
     if step < 0:
         return np.zeros(eccentricity.shape, bool)
     wedge = (angle - 360 * step / _WEDGE_PERIOD) % 360 < _WEDGE_ANGLE
-    depth = np.log1p(eccentricity / _FOVEAL_OFFSET) / np.log1p(radius / _FOVEAL_OFFSET)
+    # Rings are evenly spaced on the cortex (Horton and Hoyt, 1991).
+    depth = np.log1p(eccentricity / FOVEAL_OFFSET) / np.log1p(radius / FOVEAL_OFFSET)
     # The ring grows out of the centre and leaves by the rim: every place is covered equally long.
     front = (step % _RING_PERIOD + 1) / (_RING_PERIOD + 1) * (1 + _RING_SHARE)
     ring = (depth < front) & (depth >= front - _RING_SHARE)

@@ -1,4 +1,4 @@
-"""Drawing a frame for a screen."""
+"""Drawing a frame of gratings, noise or checks for a screen."""
 
 import math
 import zlib
@@ -20,8 +20,11 @@ SCOTOMAS: dict[str, Callable[[Array, Array], Array]] = {
     "ring": lambda eccentricity, angle: (eccentricity >= 3) & (eccentricity <= 8),
     "quadrant": lambda eccentricity, angle: angle <= 90,
 }
-_NOISE_BANDWIDTH = 0.1  # cpd
-_CHECK_RATIO = 1.37  # of one ring of checks' radius to the last's
+# In cpd (Aghajari, Vinke and Ling, 2020).
+_NOISE_BANDWIDTH = 0.1
+# Of the radius of one ring of checks to that of the last (Chow-Wing-Bom et al., 2025).
+_CHECK_RATIO = 1.37
+# Degrees of polar angle, which makes a check about as wide as it is deep.
 _CHECK_ANGLE = 15.0
 
 
@@ -47,7 +50,7 @@ class Canvas:
     seed: int = 0
 
     def draw(self, frame: Frame) -> Array:
-        """The screen's levels, as (row, column), row 0 at the top."""
+        """The levels to display, as (row, column), row 0 at the top, flipped for any mirror."""
         screen = self.screen
         image = np.full((screen.rows, screen.columns), screen.grey, np.uint16)
         if frame.pattern == "blank":
@@ -59,7 +62,7 @@ class Canvas:
             pattern = self._grating(frame) if frame.pattern == "grating" else self._checks(frame)
         modulation = (-pattern if frame.phase else pattern) * self._window
         image[self._inside] = screen.levels(modulation, frame.contrast, rng)
-        return image
+        return screen.mirrored(image)
 
     @cached_property
     def _pixels(self) -> tuple[Array, Array]:

@@ -9,11 +9,15 @@ import numpy as np
 from vfcortex.stimulus import apertures
 from vfcortex.stimulus.sequences import Sequence
 
-ORIENTATIONS = (0, 45, 90, 135)
-_REVERSAL = 0.25  # seconds in each phase of a 2 Hz flicker
-_ORIENTATION_TIME = 5.0
-_FLASH, _FLASH_PERIOD = 0.3, 0.5
-_NOISE_VERSIONS = 10
+# Chow-Wing-Bom et al. (2025) flicker gratings at 2 Hz, and turn them every 5 s.
+ORIENTATIONS = (0, 45, 90, 135)  # degrees
+_REVERSAL = 0.25  # seconds in each phase
+_ORIENTATION_TIME = 5.0  # seconds
+# Roelofzen et al. (2025) flash a static grating, and leave a gap before the next.
+_FLASH = 0.3  # seconds
+_FLASH_PERIOD = 0.5  # seconds
+# Aghajari, Vinke and Ling (2020) show this many samples of noise in each one-second event.
+_NOISE_SAMPLES = 10
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class Frame:
 
 
 class Showing(NamedTuple):
+    """A frame, and when it is on the screen, in seconds."""
+
     onset: float
     duration: float
     frame: Frame
@@ -57,11 +63,13 @@ def schedule(name: str, sequence: Sequence, rng: np.random.Generator) -> list[Sh
     return _with_blanks(show(sequence, rng), sequence.duration)
 
 
-def mapping_schedule() -> list[Showing]:
+def mapping_schedule(contrast: float) -> list[Showing]:
     """A run of the ring and wedge, frame by frame, with no gaps."""
     shown = (
         Showing(
-            second + tick * _REVERSAL, _REVERSAL, Frame("checks", None, 1, step, tick % 2 * 180)
+            second + tick * _REVERSAL,
+            _REVERSAL,
+            Frame("checks", None, contrast, step, tick % 2 * 180),
         )
         for second, step in enumerate(apertures.steps().tolist())
         if step >= 0
@@ -75,7 +83,7 @@ def _rows(sequence: Sequence) -> list[list[float]]:
     return list(sequence.events[columns].to_numpy().tolist())
 
 
-def _turning(rng: np.random.Generator) -> Iterator[int]:
+def _orientations(rng: np.random.Generator) -> Iterator[int]:
     """Orientations without end: each equally often, and never the same twice running."""
     last = None
     while True:
@@ -86,7 +94,7 @@ def _turning(rng: np.random.Generator) -> Iterator[int]:
 
 
 def _flickering(sequence: Sequence, rng: np.random.Generator) -> Iterator[Showing]:
-    orientations = _turning(rng)
+    orientations = _orientations(rng)
     for onset, duration, frequency, contrast in _rows(sequence):
         for tick in range(round(duration / _REVERSAL)):
             if tick * _REVERSAL % _ORIENTATION_TIME == 0:
@@ -96,7 +104,7 @@ def _flickering(sequence: Sequence, rng: np.random.Generator) -> Iterator[Showin
 
 
 def _flashed(sequence: Sequence, rng: np.random.Generator) -> Iterator[Showing]:
-    orientations = _turning(rng)
+    orientations = _orientations(rng)
     for onset, duration, frequency, contrast in _rows(sequence):
         for flash in range(round(duration / _FLASH_PERIOD)):
             frame = Frame("grating", frequency, contrast, next(orientations))
@@ -105,9 +113,9 @@ def _flashed(sequence: Sequence, rng: np.random.Generator) -> Iterator[Showing]:
 
 def _noise(sequence: Sequence, rng: np.random.Generator) -> Iterator[Showing]:
     for onset, duration, frequency, contrast in _rows(sequence):
-        each = duration / _NOISE_VERSIONS
-        for tick, version in enumerate(rng.permutation(_NOISE_VERSIONS).tolist()):
-            yield Showing(onset + tick * each, each, Frame("noise", frequency, contrast, version))
+        each = duration / _NOISE_SAMPLES
+        for tick, sample in enumerate(rng.permutation(_NOISE_SAMPLES).tolist()):
+            yield Showing(onset + tick * each, each, Frame("noise", frequency, contrast, sample))
 
 
 def _with_blanks(shown: Iterator[Showing], end: float) -> list[Showing]:

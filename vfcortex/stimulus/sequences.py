@@ -1,6 +1,6 @@
 """What each protocol shows, and when: balanced, seeded events for one run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,6 +9,13 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
+
+# In cpd. Empty stands for the protocol's own.
+Frequencies = tuple[float, ...]
+MIN_FREQUENCY = 0.05  # cpd: two cycles across a field of 40°
+MAX_FREQUENCY = 60.0  # cpd: the limit of human acuity
+# The protocols whose frequencies can be chosen. A tuning curve needs four.
+_FEWEST_FREQUENCIES = {"gratings": 1, "ncsf": 4, "psft": 4}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +48,9 @@ class Sequence:
         return round(self.duration / self.tr)
 
 
-def sequence(name: str, *, run: int = 1, seed: int = 0) -> Sequence:
+def sequence(
+    name: str, *, run: int = 1, seed: int = 0, spatial_frequencies: Iterable[float] = ()
+) -> Sequence:
     """The events of one run. The same name, run and seed always give the same order.
 
     Parameters
@@ -52,12 +61,31 @@ def sequence(name: str, *, run: int = 1, seed: int = 0) -> Sequence:
         From 1. Every run has an order of its own.
     seed
         Not negative.
+    spatial_frequencies
+        In cpd, in place of those of ``gratings``, ``ncsf`` or ``psft``. The run's length follows
+        their number.
     """
     if name not in _BUILDERS:
         raise InputError(name, "is not a protocol with events", f"Use {listed(NAMES)}")
     if run < 1 or seed < 0:
         raise InputError(f"run {run}, seed {seed}", "is out of range", "Count runs from 1, seeds 0")
-    return _BUILDERS[name](np.random.default_rng([seed, run]), run)
+    frequencies = chosen_frequencies(name, spatial_frequencies)
+    return _BUILDERS[name](np.random.default_rng([seed, run]), run, frequencies)
+
+
+def chosen_frequencies(name: str, asked: Iterable[float]) -> Frequencies:
+    """Check the spatial frequencies asked of a protocol, and put them in order."""
+    source, frequencies = "--spatial-frequency", tuple(sorted(set(map(float, asked))))
+    if frequencies and name not in _FEWEST_FREQUENCIES:
+        remedy = f"Leave it out, or use {listed(list(_FEWEST_FREQUENCIES))}"
+        raise InputError(source, f"cannot be chosen for {name}", remedy)
+    if wrong := [f for f in frequencies if not MIN_FREQUENCY <= f <= MAX_FREQUENCY]:
+        remedy = f"Give {MIN_FREQUENCY:g} to {MAX_FREQUENCY:g} cpd"
+        raise InputError(source, f"{wrong[0]:g} is out of range", remedy)
+    if frequencies and len(frequencies) < _FEWEST_FREQUENCIES[name]:
+        cause = f"{len(frequencies)} frequencies cannot determine a tuning curve"
+        raise InputError(source, cause, f"Give {name} at least {_FEWEST_FREQUENCIES[name]}")
+    return frequencies
 
 
 def _events(onset: Array, duration: Array | float, levels: Array) -> pd.DataFrame:
@@ -94,9 +122,9 @@ def blocks(
     return _events(onset, on, shown), len(shown) * (on + off) + rests * rest
 
 
-def _gratings(rng: np.random.Generator, run: int) -> Sequence:
+def _gratings(rng: np.random.Generator, run: int, frequencies: Frequencies) -> Sequence:
     """Chow-Wing-Bom et al. (2025)."""
-    levels = np.array(list(product((0.3, 3.0), (0.075, 0.422, 0.6, 1.0))))
+    levels = np.array(list(product(frequencies or (0.3, 3.0), (0.075, 0.422, 0.6, 1.0))))
     events, duration = blocks(rng, levels, repeats=3, on=13.0, off=2.0, rests=8, rest=15.0)
     return Sequence(events, duration, tr=1.0, runs=3, radius=20.0)
 
@@ -105,30 +133,38 @@ def _gratings(rng: np.random.Generator, run: int) -> Sequence:
 _NCSF_SKIPPED = {0.5: (10, 12), 1: (10, 12), 3: (10, 12), 6: (1, 12), 12: (1, 3), 18: (1, 3)}
 
 
-def _ncsf(rng: np.random.Generator, run: int) -> Sequence:
-    """Roelofzen et al. (2025): one rising and one falling sweep of contrast at each frequency."""
+def _ncsf(rng: np.random.Generator, run: int, frequencies: Frequencies) -> Sequence:
+    """Roelofzen et al. (2025): one rising and one falling sweep of contrast at each frequency.
+
+    A frequency that is not theirs takes the contrasts of the nearest that is.
+    """
+
+    def skipped(frequency: float) -> tuple[int, int]:
+        return _NCSF_SKIPPED[min(_NCSF_SKIPPED, key=lambda own: abs(np.log(own / frequency)))]
+
     ladder = np.geomspace(0.0025, 0.8, 14).round(4)
     rising = [
-        np.column_stack([np.full(12, frequency), np.delete(ladder, skipped)])
-        for frequency, skipped in _NCSF_SKIPPED.items()
+        np.column_stack([np.full(12, frequency), np.delete(ladder, skipped(frequency))])
+        for frequency in frequencies or _NCSF_SKIPPED
     ]
     # Between two rests come a falling sweep and then a rising one.
-    pairs = zip(rng.permutation(6), rng.permutation(6), strict=True)
+    pairs = zip(rng.permutation(len(rising)), rng.permutation(len(rising)), strict=True)
     shown = np.concatenate([np.vstack([rising[a][::-1], rising[b]]) for a, b in pairs])
     index = np.arange(len(shown))
     onset = 1.5 * index + 15.0 * (1 + index // 24)
-    return Sequence(_events(onset, 1.5, shown), 321.0, tr=1.5, runs=10, radius=5.1)
+    duration = float(onset[-1] + 1.5 + 15.0)
+    return Sequence(_events(onset, 1.5, shown), duration, tr=1.5, runs=10, radius=5.1)
 
 
-def _psft(rng: np.random.Generator, run: int) -> Sequence:
-    """Aghajari, Vinke and Ling: band-pass noise, with a new frequency every second."""
-    levels = np.column_stack([np.geomspace(0.5, 12, 40).round(4), np.full(40, 0.9)])
+def _psft(rng: np.random.Generator, run: int, frequencies: Frequencies) -> Sequence:
+    """Aghajari, Vinke and Ling (2020): band-pass noise, with a new frequency every second."""
+    levels = np.array([(f, 0.9) for f in frequencies or np.geomspace(0.5, 12, 40).round(4)])
     events, duration = blocks(rng, levels, repeats=6, on=1.0, off=0.0, rests=2, rest=10.0)
     return Sequence(events, duration, tr=1.0, runs=14, radius=9.8)
 
 
-def _motion(rng: np.random.Generator, run: int) -> Sequence:
-    """Birman and Gardner: odd runs cross contrast with coherence, even runs vary the duration.
+def _motion(rng: np.random.Generator, run: int, frequencies: Frequencies) -> Sequence:
+    """Birman and Gardner (2018): odd runs cross contrast with coherence, even ones vary duration.
 
     Contrast is the level shown, not the step up from the 25% that is shown between trials.
     """
@@ -160,14 +196,14 @@ _CLINICAL = {
 }
 
 
-def _clinical(rng: np.random.Generator, run: int) -> Sequence:
+def _clinical(rng: np.random.Generator, run: int, frequencies: Frequencies) -> Sequence:
     """Slopes, AUC and SFp in 24 minutes: the winner of ``benchmarks/protocols.py --search``."""
     levels = np.array([(f, contrast) for f, ladder in _CLINICAL.items() for contrast in ladder])
     events, duration = blocks(rng, levels, repeats=2, on=10.0, off=1.0, rests=8, rest=16.0)
     return Sequence(events, duration, tr=1.0, runs=3, radius=20.0)
 
 
-_BUILDERS: dict[str, Callable[[np.random.Generator, int], Sequence]] = {
+_BUILDERS: dict[str, Callable[[np.random.Generator, int, Frequencies], Sequence]] = {
     "gratings": _gratings,
     "ncsf": _ncsf,
     "psft": _psft,

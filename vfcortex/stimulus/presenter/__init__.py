@@ -1,0 +1,1 @@
+"""Showing a protocol in the scanner. `run` is the loop, and only `window` imports PsychoPy."""

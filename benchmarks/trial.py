@@ -21,13 +21,14 @@ from vfcortex.arrays import Array
 from vfcortex.errors import VfcortexWarning
 from vfcortex.normative.model.build import build_norms
 from vfcortex.normative.model.norms import write_norms
-from vfcortex.normative.trial.analyses import Result, analyse, fixed_sequence
+from vfcortex.normative.trial.analyses import Result, analyse
 from vfcortex.normative.trial.conduct import analyse_trial
 from vfcortex.normative.trial.linear import NotEstimable, ancova
 from vfcortex.normative.trial.outcomes import Outcomes
 from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.plan_file import PlanFile, write_plan
 from vfcortex.normative.trial.power import predicted_power
+from vfcortex.normative.trial.sequence import fixed_sequence
 from vfcortex.normative.trial.sizing import trial_size
 from vfcortex.simulate.cohort import Population, simulate_cohort
 
@@ -87,7 +88,7 @@ def patients(
     risk = np.where(level[:, 0, 0] < 0.3, 0.35, 0.2) / (visits - 1)
     gone = np.maximum.accumulate(rng.random((people, visits - 1)) < risk, axis=1)
     slopes[:, :, 1:][gone[:, None] | (rng.random((people, 2, visits - 1)) < 0.03)] = np.nan
-    return Outcomes(plan.endpoints[0].on_scale(slopes), arm, np.empty((people, 0)))
+    return Outcomes(plan.endpoints[0].on_scale(slopes), arm, np.empty((people, 0)), 0 * arm, "")
 
 
 def rates(name: str, plan: Plan, trials: Iterable[list[Result]], truth: float) -> Iterator[Figure]:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from vfcortex.cli.options import AllowMismatch, Paper, PaperOption, Tables
+
 PlanArgument = Annotated[Path, typer.Argument(metavar="PLAN.toml", help="The analysis plan.")]
 NormsOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Norms, in place of any that the plan names.")
@@ -78,9 +80,7 @@ def sample_size(
 
 def trial(
     plan: PlanArgument,
-    tables: Annotated[
-        list[Path], typer.Argument(metavar="TABLE...", help="Sector tables, or folders of them.")
-    ],
+    tables: Tables,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write everything.")
     ],
@@ -92,17 +92,25 @@ def trial(
     blinded: Annotated[
         bool, typer.Option("--blinded", help="Pool the arms, and make no test.")
     ] = False,
-    paper: Annotated[str, typer.Option(metavar="SIZE", help="A4 or Letter.")] = "A4",
+    paper: PaperOption = Paper.A4,
+    allow_mismatch: AllowMismatch = None,
 ) -> None:
     """Analyse a trial's endpoints by a plan written in advance.
 
-    Writes a PDF report, result tables, and ADaM data sets. Each carries the plan's SHA-256.
+    Writes a PDF report, tables, ADaM data sets and define.xml. Each carries the plan's SHA-256.
     """
     from vfcortex.cli.runner.trial import REPORT, run_trial
     from vfcortex.reports.trial.wording import summary_lines
 
     done = run_trial(
-        plan, tables, output, participants=participants, norms=norms, blinded=blinded, paper=paper
+        plan,
+        tables,
+        output,
+        participants=participants,
+        norms=norms,
+        blinded=blinded,
+        paper=paper,
+        allow_mismatch=allow_mismatch or (),
     )
     print(*summary_lines(done), sep="\n")
     print(f"Wrote {output / REPORT}, with the tables and ADaM data sets beside it.")

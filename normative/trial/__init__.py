@@ -1,1 +1,13 @@
-"""Trial endpoints."""
+"""A trial's endpoints, from sector tables and a plan written in advance.
+
+`conduct.analyse_trial` runs the steps in this order:
+
+- `plan`, `plan_file` and `roster` read what was fixed in advance;
+- `schedule`, `scans` and `comparability` decide which scans count;
+- `outcomes` gathers their values, and `analyses` estimates the effects, with `linear`, `mixed`,
+  `responders` and `randomisation`;
+- `sequence` makes the planned tests, and `tipping` asks what missing visits could change;
+- `accounting` and `datasets` write down every participant, visit and scan.
+
+`sizing` and `power` work out a trial's size before it begins.
+"""

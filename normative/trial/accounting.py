@@ -10,7 +10,7 @@ import pandas as pd
 from vfcortex.normative.trial.outcomes import Outcomes
 from vfcortex.normative.trial.plan import BASELINE, FELLOW_OF, Endpoint, Plan
 from vfcortex.normative.trial.responders import responded
-from vfcortex.normative.trial.scans import Scan
+from vfcortex.normative.trial.schedule import Scan
 
 _SCAN_FIELDS = ("participant_id", "session_id", "eye", "role", "date", "day", "visit")
 ANALYSED = "analysed"
@@ -63,7 +63,7 @@ def value_table(
             baseline=np.repeat(data.values[:, :, 0], len(plan.visit_names)),
             change=np.dstack([first, data.change]).ravel(),
             responder=np.dstack([first, responses]).ravel(),
-            units=endpoint.units,
+            units=data.units,
         )
     )
 

@@ -1,7 +1,7 @@
-"""Every analysis of one endpoint, and the fixed sequence of tests."""
+"""Every analysis of one endpoint."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from math import nan
 from typing import Any
 
@@ -22,6 +22,7 @@ class Result:
     """One estimate: an arm against another arm, its own baseline, its fellow eyes, or chance.
 
     ``term`` is ``effect``, or ``adjusted-mean`` for an arm's own change within a comparison.
+    ``p`` is the model's, and only a comparison of arms has a ``p_randomisation``.
     Numbers are NaN, and ``note`` says why, if the data could not support the analysis.
     """
 
@@ -41,6 +42,7 @@ class Result:
     upper: float = nan
     p: float = nan
     note: str | None = None
+    p_randomisation: float = nan
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class _Task:
         """A result with no numbers yet, counting the arm's people among those ``seen``."""
         names = self.plan.visits[visit].name, self.plan.arms.names[arm]
         n = int(np.sum(seen & (self.data.arm == arm)))
-        code, units = self.endpoint.code, self.endpoint.units
+        code, units = self.endpoint.code, self.data.units
         return Result(code, self.analysis, *names, versus, "effect", units, n)
 
     def filled(self, blank: Result, estimate: Estimate | NotEstimable) -> Result:
@@ -63,10 +65,6 @@ class _Task:
         lower, upper = estimate.interval(self.plan.alpha)
         spread: dict[str, Any] = {"se": estimate.se, "df": estimate.df, "p": estimate.p}
         return replace(blank, estimate=estimate.value, lower=lower, upper=upper, **spread)
-
-    @property
-    def covariates(self) -> Array:
-        return np.column_stack([self.data.values[:, STUDY, 0], self.data.terms])
 
 
 def analyse(plan: Plan, endpoint: Endpoint, data: Outcomes) -> list[Result]:
@@ -115,7 +113,7 @@ def _noted(blank: Result, fit: object) -> Result:
 def _ancova(task: _Task) -> Iterator[Result]:
     for visit, change in enumerate(task.data.change[:, STUDY].T):
         n_arms = len(task.plan.arms.names)
-        fit = _attempt(linear.ancova, change, task.data.arm, n_arms, task.covariates)
+        fit = _attempt(linear.ancova, change, task.data.arm, n_arms, task.data.covariates)
         yield from _contrasts(task, visit, fit)
 
 
@@ -128,11 +126,13 @@ def _mixed_between_arms(task: _Task) -> Iterator[Result]:
     change, arm, n_arms = task.data.change[:, STUDY], task.data.arm, len(task.plan.arms.names)
     seen = ~np.isnan(change)
     # A visit that could not be analysed alone, as at an interim look, is left out of the model.
-    fits = [_attempt(linear.ancova, each, arm, n_arms, task.covariates) for each in change.T]
+    fits = [_attempt(linear.ancova, each, arm, n_arms, task.data.covariates) for each in change.T]
     usable = [visit for visit, fit in enumerate(fits) if not isinstance(fit, NotEstimable)]
     first = dict.fromkeys(range(len(fits)), 0)
     if usable:
-        centred = task.covariates - task.covariates[seen[:, usable].any(axis=1)].mean(axis=0)
+        centred = task.data.covariates - task.data.covariates[seen[:, usable].any(axis=1)].mean(
+            axis=0
+        )
         design = np.zeros((len(arm), len(usable), 0))
         for place, visit in enumerate(usable):
             here = seen[:, visit]
@@ -202,17 +202,21 @@ def _responder(task: _Task) -> Iterator[Result]:
             if not (observed[arm] and observed[-1 if arms.control else arm]):
                 yield task.filled(blank, NotEstimable("nobody in an arm has a value"))
                 continue
-            if arms.control:
-                rate = counts[-1][0] / counts[-1][1]
-                lower, upper = responders.difference_interval((k, n), counts[-1], alpha)
-                p = responders.fisher_p((k, n), counts[-1])
-            elif rule.chance_rate:
-                rate = rule.chance_rate
-                lower, upper = (end - rate for end in responders.exact_interval(k, n, alpha))
-                p = responders.binomial_p(k, n, rate)
-            else:
-                continue
-            yield replace(blank, estimate=k / n - rate, lower=lower, upper=upper, p=p)
+            if against := counts[-1] if arms.control else rule.chance_rate:
+                yield replace(blank, **compare_rates((k, n), against, alpha))
+
+
+def compare_rates(
+    active: tuple[int, int], against: tuple[int, int] | float, alpha: float
+) -> dict[str, Any]:
+    """``estimate lower upper p`` for (responders, total) against a control's, or a fixed rate."""
+    if isinstance(against, tuple):
+        rate, p = against[0] / against[1], responders.fisher_p(active, against)
+        lower, upper = responders.difference_interval(active, against, alpha)
+    else:
+        rate, p = against, responders.binomial_p(*active, against)
+        lower, upper = (end - rate for end in responders.exact_interval(*active, alpha))
+    return {"estimate": active[0] / active[1] - rate, "lower": lower, "upper": upper, "p": p}
 
 
 _ANALYSES: dict[Analysis, Callable[[_Task], Iterator[Result]]] = {
@@ -222,26 +226,3 @@ _ANALYSES: dict[Analysis, Callable[[_Task], Iterator[Result]]] = {
     "fellow-eye": _fellow_eye,
     "responder": _responder,
 }
-
-
-def fixed_sequence(plan: Plan, results: list[Result]) -> list[dict[str, Any]]:
-    """The plan's tests in order, each with its ``outcome`` and ``p_adjusted``.
-
-    Testing stops at the first that shows no benefit, which holds the chance of any false claim
-    at alpha. A significant loss is no benefit, and neither is an analysis that could not be done.
-    """
-    effects = {(r.endpoint, r.analysis, r.visit, r.arm): r for r in results if r.term == "effect"}
-    rows, adjusted = [], 0.0
-    for order, test in enumerate(plan.tests, 1):
-        result = effects[test.endpoint, test.analysis, test.visit, test.arm or plan.arms.active[0]]
-        if adjusted >= plan.alpha:
-            outcome = "not tested"
-        elif np.isnan(result.p):
-            outcome = "not estimable"
-        elif result.p < plan.alpha:
-            outcome = "benefit" if result.estimate > 0 else "harm"
-        else:
-            outcome = "not significant"
-        adjusted = max(adjusted, result.p if result.estimate > 0 else 1.0)
-        rows.append({"order": order, **asdict(result), "p_adjusted": adjusted, "outcome": outcome})
-    return rows

@@ -13,7 +13,7 @@ from vfcortex.normative.model.variances import Retest, retest
 from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
 from vfcortex.normative.trial.plan import BASELINE, Endpoint, Plan, Responder
 from vfcortex.normative.trial.responders import responded
-from vfcortex.normative.trial.scans import Scan
+from vfcortex.normative.trial.schedule import Scan
 
 _DRAWS = 4000
 

@@ -1,7 +1,7 @@
 """Running a plan on sector tables."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,22 @@ import pandas as pd
 
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.feedback import track
+from vfcortex.normative.method import MethodCheck, mismatch_names
 from vfcortex.normative.model.norms import Norms
 from vfcortex.normative.scoring.compatibility import check_compatible
 from vfcortex.normative.trial import accounting, responders
-from vfcortex.normative.trial.analyses import Result, analyse, fixed_sequence
+from vfcortex.normative.trial.analyses import Result, analyse
 from vfcortex.normative.trial.chance import Chance, chance_rate
+from vfcortex.normative.trial.comparability import HOW_TO_ALLOW, comparability_notes
 from vfcortex.normative.trial.outcomes import STUDY, Outcomes, collect
 from vfcortex.normative.trial.plan import Endpoint, Plan
 from vfcortex.normative.trial.plan_file import PlanFile
-from vfcortex.normative.trial.roster import POOLED, with_unlisted
-from vfcortex.normative.trial.scans import endpoint_rows, list_scans, measure_scans
+from vfcortex.normative.trial.randomisation import with_randomisation
+from vfcortex.normative.trial.roster import POOLED, with_scan_details, with_unlisted
+from vfcortex.normative.trial.scans import endpoint_rows, measure_scans
+from vfcortex.normative.trial.schedule import list_scans
+from vfcortex.normative.trial.sequence import fixed_sequence, planned_results
+from vfcortex.normative.trial.tipping import GRID_COLUMNS, tipping
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,13 +35,17 @@ class Trial:
     ----------
     tables
         ``participants``, ``scans``, ``values``, ``flow`` and ``summary``; and unless blinded,
-        ``results``, ``tests`` and, if an endpoint has a responder rule, ``responders``.
+        ``results``, ``tests``, ``tipping`` and, with a responder rule, ``responders``.
     arms
         The arms that the tables name: the plan's or, if blinded, one that holds everyone.
     norms
         The norms in words, if any were used.
     notes
         What a reader of the results must be told.
+    units
+        Each endpoint's units, by its code.
+    unrecorded
+        A sentence on what the tables do not record of their methods, if anything.
     """
 
     plan: Plan
@@ -46,6 +56,8 @@ class Trial:
     simulated: bool
     norms: str | None
     notes: list[str]
+    units: dict[str, str] = field(default_factory=dict)
+    unrecorded: str | None = None
 
 
 def analyse_trial(
@@ -55,26 +67,34 @@ def analyse_trial(
     *,
     norms: Norms | None = None,
     blinded: bool = False,
+    allow_mismatch: Collection[str] = (),
 ) -> Trial:
     """Analyse sector tables by a plan. ``roster`` is from `read_roster`, and equally blinded."""
     plan = source.plan
     everyone = with_unlisted(roster, sectors["participant_id"].unique())
+    everyone = with_scan_details(everyone, sectors)
     people = everyone[everyone["enrolled"]]
     sectors = sectors[sectors["participant_id"].isin(people["participant_id"])]
     _check(source, people, sectors)
     arms = [POOLED] if blinded else plan.arms.names
+    beyond_plan = mismatch_names(allow_mismatch) - set(plan.quality.allow_mismatch)
+    check = MethodCheck([*plan.quality.allow_mismatch, *beyond_plan], HOW_TO_ALLOW)
     every_scan = list_scans(plan, people, sectors)
-    scan_tables, value_tables = [], []
+    notes = _unmatched_exclusions(plan, sectors)
+    if beyond_plan:
+        names = ", ".join(sorted(beyond_plan))
+        notes.append(f"Differences in {names} were allowed for this run, and not by the plan.")
+    scan_tables, value_tables, outcomes, rates = [], [], {}, []
     results: list[Result] = []
-    rates: list[dict[str, Any]] = []
     for endpoint in track(plan.endpoints, "Analysing endpoints"):
-        rows = endpoint_rows(endpoint, sectors)
+        rows = endpoint_rows(endpoint, sectors, any_mapping="mapping" in check.allowed)
         scans = measure_scans(plan, endpoint, every_scan, rows)
-        data = collect(plan, endpoint, people, scans, arms)
+        notes += comparability_notes(plan, endpoint, scans, rows, check)
+        data = outcomes[endpoint.code] = collect(plan, endpoint, people, scans, arms)
         scan_tables.append(accounting.scan_table(endpoint, scans))
         value_tables.append(accounting.value_table(plan, endpoint, people, scans, data))
         if not blinded:
-            results += analyse(plan, endpoint, data)
+            results += with_randomisation(plan, endpoint, data, analyse(plan, endpoint, data))
         if endpoint.responder and not blinded:
             if norms and not endpoint.responder.chance_rate:
                 # Its cautions are about normal limits, which are not used here.
@@ -93,16 +113,42 @@ def analyse_trial(
         "summary": accounting.summary_table(by_arm),
     }
     if not blinded:
-        tables["results"] = pd.DataFrame(map(asdict, results)).astype({"n_versus": float})
-        tables["tests"] = pd.DataFrame(fixed_sequence(plan, results)).astype({"n_versus": float})
+        tables |= _test_tables(plan, outcomes, results)
     if rates:
         tables["responders"] = pd.DataFrame(rates)
-    notes = [*_unmatched_exclusions(plan, sectors), *_scan_notes(tables["scans"])]
+    notes = list(dict.fromkeys([*notes, *_empty_endpoints(tables["scans"])]))
     for note in notes:
         warn(note)
-    described = norms.description if norms and rates else None
-    simulated = bool(sectors["simulated"].any())
-    return Trial(plan, source.sha256, tables, arms, blinded, simulated, described, notes)
+    check.finish("The trial's sector tables")
+    return Trial(
+        plan,
+        source.sha256,
+        tables,
+        arms,
+        blinded,
+        simulated=bool(sectors["simulated"].any()),
+        norms=norms.description if norms and rates else None,
+        notes=notes,
+        units={code: data.units for code, data in outcomes.items()},
+        unrecorded=check.unrecorded,
+    )
+
+
+def _test_tables(
+    plan: Plan, outcomes: dict[str, Outcomes], results: list[Result]
+) -> dict[str, pd.DataFrame]:
+    endpoints = {endpoint.code: endpoint for endpoint in plan.endpoints}
+    tests, grid = fixed_sequence(plan, results), []
+    for test, result in zip(tests, planned_results(plan, results), strict=True):
+        found = tipping(plan, endpoints[result.endpoint], outcomes[result.endpoint], result)
+        test |= {"missing": found.missing, "missing_versus": found.missing_versus}
+        test |= {"tipping_point": found.point, "tipping_point_versus": found.point_versus}
+        grid += [{"order": test["order"], **row} for row in found.grid]
+    return {
+        "results": pd.DataFrame(map(asdict, results)).astype({"n_versus": float}),
+        "tests": pd.DataFrame(tests).astype({"n_versus": float, "missing_versus": float}),
+        "tipping": pd.DataFrame(grid, columns=GRID_COLUMNS),
+    }
 
 
 def _check(source: PlanFile, people: pd.DataFrame, sectors: pd.DataFrame) -> None:
@@ -139,15 +185,12 @@ def _unmatched_exclusions(plan: Plan, sectors: pd.DataFrame) -> list[str]:
     return notes
 
 
-def _scan_notes(scans: pd.DataFrame) -> Iterator[str]:
+def _empty_endpoints(scans: pd.DataFrame) -> Iterator[str]:
     used = scans[scans["used"]]
     for code in scans["endpoint"].unique():
         if code not in set(used["endpoint"]):
             reason = scans["reason"][scans["endpoint"] == code].mode()[0]
             yield f"No scan counts for {code}. The commonest reason: {reason}."
-    for settings, rows in used.groupby("differs"):
-        names = listed(list(rows["participant_id"].unique()))
-        yield f"Scans of {names} count although they differ from baseline in {settings}."
 
 
 def _responder_rates(

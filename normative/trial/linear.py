@@ -7,7 +7,7 @@ from scipy.special import stdtr, stdtrit
 
 from vfcortex.arrays import Array
 
-MIN_PER_ARM = 2
+MIN_PER_ARM = 2  # participants; one alone says nothing of the arm's variance
 
 
 class NotEstimable(ValueError):
@@ -67,15 +67,20 @@ def arm_design(arm: Array, n_arms: int, covariates: Array) -> Array:
     """
     if np.bincount(arm, minlength=n_arms).min() < MIN_PER_ARM:
         raise NotEstimable(f"an arm has fewer than {MIN_PER_ARM} participants with a value")
+    return np.column_stack([np.eye(n_arms)[arm], independent_columns(covariates)])
+
+
+def independent_columns(covariates: Array) -> Array:
+    """The columns of (n, k) that a constant and the earlier ones do not explain, scaled to 1."""
     # A site that nobody here attended, or baselines that are all at the floor, explain nothing.
-    kept = np.ones((len(arm), 1))
+    kept = np.ones((len(covariates), 1))
     for column in covariates.T:
         size = np.abs(column).max()
         if size > 1e-12:
             wider = np.column_stack([kept, column / size])
             if np.linalg.matrix_rank(wider, rtol=1e-9) == wider.shape[1]:
                 kept = wider
-    return np.column_stack([np.eye(n_arms)[arm], kept[:, 1:]])
+    return kept[:, 1:]
 
 
 def ancova(change: Array, arm: Array, n_arms: int, covariates: Array) -> LinearFit:

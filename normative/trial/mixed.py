@@ -22,18 +22,29 @@ _FALLBACKS = {
     "unstructured": ("unstructured", "common-covariance", "independent"),
     "compound-symmetry": ("compound-symmetry", "independent"),
 }
-_MAX_STEPS = 50
-_MAX_HALVINGS = 30
+_MAX_STEPS = 50  # Newton's method needs about 10 where the maximum is interior
+_MAX_HALVINGS = 30  # of a step that lowers the likelihood
 _CONVERGED = 1e-10  # the gain in log likelihood that one more step promises
 _SINGULAR = 1e-7  # the smallest eigenvalue of a usable correlation matrix
 
 
 @dataclass(frozen=True)
 class MixedFit:
-    """A fitted model."""
+    """A fitted model.
+
+    Attributes
+    ----------
+    coefficients
+        Shape (p,).
+    structure, visit_covariance
+        The name of the covariance that was fitted, and its estimate, shape (visit, visit).
+    naive_covariance, covariance
+        Of the coefficients, before and after Kenward and Roger's correction, shape (p, p).
+    """
 
     coefficients: Array
     structure: str
+    visit_covariance: Array
     naive_covariance: Array
     covariance: Array
     _gradient: Array  # of the naive covariance by each variance parameter
@@ -94,7 +105,7 @@ def _basis(structure: str, size: int) -> Array:
     )
 
 
-class _Point:
+class _Likelihood:
     """The restricted likelihood and its derivatives at one covariance."""
 
     def __init__(self, y: Array, design: Array, seen: Array, basis: Array, theta: Array) -> None:
@@ -154,12 +165,12 @@ class _Point:
         return self._traces(outer) - moved @ self.phi @ moved.T - self.expected
 
 
-def _maximise(y: Array, design: Array, seen: Array, basis: Array, guess: Array) -> _Point:
+def _maximise(y: Array, design: Array, seen: Array, basis: Array, guess: Array) -> _Likelihood:
     """Newton's method where the likelihood is concave, and Fisher scoring elsewhere."""
     theta = np.tensordot(basis, guess) / basis.sum(axis=(1, 2))
     if np.linalg.eigvalsh(np.tensordot(theta, basis, 1))[0] < _SINGULAR * 1e3:
         theta = theta * basis.diagonal(0, 1, 2).max(axis=1)  # start with no covariance instead
-    point = _Point(y, design, seen, basis, theta)
+    point = _Likelihood(y, design, seen, basis, theta)
     for _ in range(_MAX_STEPS):
         concave = np.linalg.eigvalsh(point.observed)[0] > 0
         curvature = point.observed if concave else point.expected
@@ -168,7 +179,7 @@ def _maximise(y: Array, design: Array, seen: Array, basis: Array, guess: Array) 
             return point
         for halving in range(_MAX_HALVINGS):
             try:
-                moved = _Point(y, design, seen, basis, point.theta + step / 2**halving)
+                moved = _Likelihood(y, design, seen, basis, point.theta + step / 2**halving)
             except np.linalg.LinAlgError:
                 continue
             if moved.log_likelihood >= point.log_likelihood:
@@ -179,7 +190,7 @@ def _maximise(y: Array, design: Array, seen: Array, basis: Array, guess: Array) 
     raise np.linalg.LinAlgError("the likelihood has no interior maximum")
 
 
-def _kenward_roger(best: _Point, structure: str, unit: float) -> MixedFit:
+def _kenward_roger(best: _Likelihood, structure: str, unit: float) -> MixedFit:
     """Widen the coefficients' covariance for the uncertainty in the variance parameters."""
     w = np.linalg.inv(best.expected)
     pairs = np.tensordot(best.basis, np.tensordot(w, best.basis, 1), (0, 0))
@@ -190,6 +201,7 @@ def _kenward_roger(best: _Point, structure: str, unit: float) -> MixedFit:
     return MixedFit(
         coefficients=best.beta * unit,
         structure=structure,
+        visit_covariance=best.v * unit**2,
         naive_covariance=best.phi * unit**2,
         covariance=adjusted * unit**2,
         _gradient=best.phi @ best.p @ best.phi * unit**2,

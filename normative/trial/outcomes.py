@@ -9,8 +9,8 @@ import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.normative.trial.plan import Endpoint, Plan
-from vfcortex.normative.trial.roster import model_terms
-from vfcortex.normative.trial.scans import Scan
+from vfcortex.normative.trial.roster import model_terms, strata
+from vfcortex.normative.trial.schedule import Scan
 
 STUDY, FELLOW = 0, 1
 
@@ -28,11 +28,17 @@ class Outcomes:
         Each participant's place in the plan's arms, shape (participant,).
     terms
         Covariates other than the baseline, shape (participant, term).
+    strata
+        Each participant's stratum of randomisation, shape (participant,).
+    units
+        Those of ``sectors``.
     """
 
     sectors: Array
     arm: Array
     terms: Array
+    strata: Array
+    units: str
 
     @cached_property
     def values(self) -> Array:
@@ -43,6 +49,11 @@ class Outcomes:
     def change(self) -> Array:
         """From baseline, shape (participant, eye, visit after the baseline)."""
         return self.values[:, :, 1:] - self.values[:, :, :1]
+
+    @cached_property
+    def covariates(self) -> Array:
+        """The study eye's baseline and the other terms, shape (participant, 1 + term)."""
+        return np.column_stack([self.values[:, STUDY, 0], self.terms])
 
     @cached_property
     def sector_change(self) -> Array:
@@ -71,4 +82,12 @@ def collect(
     for cell, values in cells.items():
         sectors[cell][: len(values[0])] = endpoint.on_scale(np.array(values)).mean(axis=0)
     arm = np.array([arms.index(name) for name in people["arm"]])
-    return Outcomes(sectors, arm, model_terms(people))
+    return Outcomes(sectors, arm, model_terms(people), strata(people), _units(endpoint, scans))
+
+
+def _units(endpoint: Endpoint, scans: list[Scan]) -> str:
+    """On a linear scale, the units that the tables state, since imported betas may have any."""
+    stated = {scan.method.units for scan in scans if not scan.excluded} - {None}
+    if endpoint.scale == "log" or not stated:
+        return endpoint.units
+    return str(stated.pop()) if len(stated) == 1 else "mixed units"

@@ -11,10 +11,15 @@ from vfcortex.arrays import Array
 from vfcortex.errors import listed
 from vfcortex.field import schema, sectors
 from vfcortex.io.tables.cells import column_name, participant_id, session_id
+from vfcortex.normative.method import ASPECTS, MISMATCH_NAMES
 
-PLAN_VERSION = 1
+PLAN_VERSION = 2
 BASELINE = "Baseline"
 FELLOW_OF = {"OD": "OS", "OS": "OD"}
+# Sector table columns that say where and on what a scan was made. They are not part of the method.
+CIRCUMSTANCES = ("scanner", "site", "anatomy")
+# Preferred frequencies. Cortex that does not respond has none.
+FREQUENCY_METRICS = ("sfp", "psft_peak")
 
 Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
 Name = Annotated[str, Field(min_length=1, max_length=40, pattern=r"\S")]
@@ -24,7 +29,6 @@ Session = Annotated[Text, AfterValidator(session_id)]
 Sectors = Annotated[list[str], Field(min_length=1)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Analysis = Literal["ancova", "change", "mmrm", "fellow-eye", "responder"]
-Setting = Literal["protocol", "scanner", "site", "stimulus_radius", "anatomy"]
 
 
 class _Section(BaseModel):
@@ -48,7 +52,7 @@ class Files(_Section):
     norms: str | None = None
 
 
-class Columns(_Section):
+class RosterColumns(_Section):
     """The names that the participants table uses."""
 
     arm: ColumnName = "arm"
@@ -92,11 +96,11 @@ class _Window(_Section):
         return self
 
 
-class Baseline(_Window):
+class BaselineWindow(_Window):
     combine: Literal["last", "mean"] = "last"
 
 
-class Visit(_Window):
+class VisitWindow(_Window):
     name: Name
     target_day: int | None = None
 
@@ -112,11 +116,20 @@ class Visit(_Window):
         return self
 
 
-class Quality(_Section):
+class QualityRules(_Section):
     exclude_unreliable: bool = True
     max_signal_dropout: Fraction = 0.5
     min_sector_share: Annotated[float, Field(gt=0, le=1)] = 1.0
-    same_as_baseline: list[Setting] = Field(default=["protocol"])
+    same_as_baseline: list[str] = Field(default=["protocol"])
+    allow_mismatch: list[str] = Field(default=[])
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        choices = {"same_as_baseline": (*ASPECTS, *CIRCUMSTANCES), "allow_mismatch": MISMATCH_NAMES}
+        for key, options in choices.items():
+            unknown = [name for name in getattr(self, key) if name not in options]
+            _require(not unknown, f"{key} may hold {', '.join(options)}, not {listed(unknown)}")
+        return self
 
 
 class Exclusion(_Section):
@@ -164,6 +177,18 @@ class Endpoint(_Section):
         at = f" at {self.spatial_frequency:g} cpd" if self.spatial_frequency else ""
         return self.label or f"{self.area} {self.metric}{at}"
 
+    def definition(self, units: str) -> str:
+        """The endpoint in words."""
+        names = ", ".join(self.sectors or [])
+        if self.sectors_by_participant:
+            names = "as fixed for each participant" + (f", or else {names}" if names else "")
+        at = f" at {self.spatial_frequency:g} cpd" if self.spatial_frequency else ""
+        floor = f" Values below {self.floor:g} count as {self.floor:g}." if self.floor else ""
+        return (
+            f"The mean of {self.area} {self.metric}{at}, in {units}, over the {self.layout} "
+            f"sectors {names}.{floor}"
+        )
+
     @property
     def sector_lists(self) -> list[list[str]]:
         return [*filter(None, [self.sectors]), *self.sectors_by_participant.values()]
@@ -188,7 +213,7 @@ class Endpoint(_Section):
         if self.scale == "log":
             _require(self.metric not in ("auc", "responsive"), f"{self.metric} has no log scale")
             _require(self.floor, "a log scale needs a floor, since blind sectors reach zero")
-        elif self.metric not in ("sfp", "psft_peak"):
+        elif self.metric not in FREQUENCY_METRICS:
             _require(not self.floor, "a floor would bias a linear scale upward")
         _require(self.sector_lists, "sectors must be named in advance")
         for names in self.sector_lists:
@@ -208,10 +233,14 @@ class Endpoint(_Section):
         return self
 
 
-class Model(_Section):
+class ModelTerms(_Section):
     covariates: list[ColumnName] = Field(default=[])
     factors: list[ColumnName] = Field(default=[])
     covariance: Literal["unstructured", "compound-symmetry"] = "unstructured"
+
+
+class Randomisation(_Section):
+    strata: list[ColumnName] = Field(default=[])
 
 
 class Hypothesis(_Section):
@@ -219,6 +248,7 @@ class Hypothesis(_Section):
     analysis: Analysis
     visit: str
     arm: str | None = None
+    p_value: Literal["model", "re-randomisation"] = "model"
 
 
 class Plan(_Section):
@@ -229,15 +259,16 @@ class Plan(_Section):
     title: Text | None = None
     alpha: Annotated[float, Field(ge=1e-6, le=0.5)] = 0.05
     files: Files = Files()
-    columns: Columns = Columns()
+    columns: RosterColumns = RosterColumns()
     arms: Arms
     eyes: Eyes = Eyes()
-    baseline: Baseline
-    visits: Annotated[list[Visit], Field(min_length=1, max_length=24)]
-    quality: Quality = Quality()
+    baseline: BaselineWindow
+    visits: Annotated[list[VisitWindow], Field(min_length=1, max_length=24)]
+    quality: QualityRules = QualityRules()
     exclusions: list[Exclusion] = Field(default=[])
     endpoints: Annotated[list[Endpoint], Field(min_length=1, max_length=100)]
-    model: Model = Model()
+    model: ModelTerms = ModelTerms()
+    randomisation: Randomisation = Randomisation()
     tests: Annotated[list[Hypothesis], Field(min_length=1, max_length=200)]
 
     @property
@@ -246,7 +277,7 @@ class Plan(_Section):
         return [BASELINE, *(visit.name for visit in self.visits)]
 
     @property
-    def windows(self) -> dict[str, Baseline | Visit]:
+    def windows(self) -> dict[str, BaselineWindow | VisitWindow]:
         return {BASELINE: self.baseline, **{visit.name: visit for visit in self.visits}}
 
     def analyses(self, endpoint: Endpoint) -> list[Analysis]:
@@ -259,6 +290,28 @@ class Plan(_Section):
             "responder": endpoint.responder,
         }
         return [name for name, possible in allowed.items() if possible]
+
+    def arm_of(self, test: Hypothesis) -> str:
+        """The active arm that a test is about."""
+        return test.arm or self.arms.active[0]
+
+    @model_validator(mode="after")
+    def _check_version(self) -> Self:
+        if self.plan_version < 2:
+            newer = {
+                "allow_mismatch": self.quality.allow_mismatch,
+                "strata": self.randomisation.strata,
+                "p_value": any(test.p_value != "model" for test in self.tests),
+            }
+            used = [key for key, given in newer.items() if given]
+            _require(not used, f"{listed(used)} needs plan_version = 2")
+            return self
+        for endpoint in self.endpoints:
+            _require(
+                endpoint.floor or endpoint.metric not in FREQUENCY_METRICS,
+                f"{endpoint.code} needs a floor, or eyes would be dropped for being blind",
+            )
+        return self
 
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
@@ -285,6 +338,7 @@ class Plan(_Section):
         terms = self.model.covariates + self.model.factors
         _require_distinct([self.columns.arm, *terms], "model term")
         _require(self.arms.control or not terms, "covariates and factors need a control arm")
+        _require_distinct([self.columns.arm, *self.randomisation.strata], "stratum")
         endpoints = {endpoint.code: endpoint for endpoint in self.endpoints}
         for number, test in enumerate(self.tests, 1):
             choices = {"endpoint": list(endpoints), "visit": self.visit_names[1:]}
@@ -297,6 +351,10 @@ class Plan(_Section):
                     getattr(test, key) in options,
                     f"in this plan, the {key} of test {number} must be one of {listed(options)}",
                 )
+            _require(
+                test.p_value == "model" or (self.arms.control and test.analysis != "fellow-eye"),
+                f"test {number} does not compare arms, so it has no re-randomisation p",
+            )
             if test.analysis == "responder" and (rule := endpoints[test.endpoint].responder):
                 _require(
                     self.arms.control or rule.chance_rate,

@@ -7,11 +7,13 @@ import pandas as pd
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io.bids.participants import PARTICIPANT
+from vfcortex.io.bids.participants import PARTICIPANT, read_participants
 from vfcortex.io.tables.reading import Column, read_table
 from vfcortex.normative.trial.plan import Plan
 
-POOLED = "All"
+POOLED = "All"  # the one arm of a blinded run
+# What ADSL needs of each participant, and the columns of the participants table that can give it.
+DEMOGRAPHICS = {"site": ("site", "siteid"), "age": ("age",), "sex": ("sex",), "race": ("race",)}
 
 
 def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataFrame:
@@ -21,9 +23,10 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
     -------
     DataFrame
         One row a person, in order of ``participant_id``, with ``enrolled``, ``arm``,
-        ``study_eye``, ``treatment_date``, ``withdrawal``, and a ``model_<name>`` for each
-        covariate and factor. If ``blinded``, everyone enrolled is in one arm, `POOLED`, and
-        there are no model terms, so nothing downstream can show an allocation.
+        ``study_eye``, ``treatment_date``, ``withdrawal``, the `DEMOGRAPHICS`, a ``model_<name>``
+        for each covariate and factor, and a ``stratum_<name>`` for each stratum.
+        If ``blinded``, everyone enrolled is in one arm, `POOLED`, and
+        there are no model terms or strata, so nothing downstream can show an allocation.
     """
     names = plan.columns
     binocular = plan.eyes.design == "binocular"
@@ -36,6 +39,7 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
     if not blinded:
         columns |= {f"model_{name}": Column(name, "number") for name in plan.model.covariates}
         columns |= {f"model_{name}": Column(name) for name in plan.model.factors}
+        columns |= {f"stratum_{name}": Column(name) for name in plan.randomisation.strata}
     # The study eye, for one, may also be a factor.
     distinct = {column.name: column for column in reversed(columns.values())}
     table = read_table(path, [PARTICIPANT, *distinct.values()])
@@ -66,7 +70,27 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
     if binocular:
         people["study_eye"] = "OU"
     _check_enrolled(path, plan, people[people["enrolled"]])
-    return people
+    return people.join(_demographics(path), on="participant_id")
+
+
+def _demographics(path: StrPath) -> pd.DataFrame:
+    """No analysis needs these columns, so a fault in them must not stop one."""
+    try:
+        people = read_participants(path).set_index("participant_id").dropna(axis=1, how="all")
+    except InputError as error:
+        warn(f"{error} ADSL is written without site, age, sex and race from this file.")
+        people = pd.DataFrame(index=pd.Index([], dtype=object))
+    found = {
+        key: next((people[name] for name in names if name in people), None)
+        for key, names in DEMOGRAPHICS.items()
+    }
+    # A site may be a number, which is read as 101.0 if another's is missing.
+    text = {
+        key: column.map(lambda cell: str(cell).removesuffix(".0"), na_action="ignore")
+        for key, column in found.items()
+        if key != "age" and column is not None
+    }
+    return pd.DataFrame(found | text, people.index).astype({"age": float})
 
 
 def _planned_arms(path: StrPath, plan: Plan, people: pd.DataFrame) -> pd.Series | str:
@@ -89,9 +113,8 @@ def _check_enrolled(path: StrPath, plan: Plan, people: pd.DataFrame) -> None:
     if plan.eyes.design != "binocular":
         both = people[people["study_eye"] == "OU"]
         _refuse(path, both, "gives both eyes as the study eye of", remedy)
-    for term in people.filter(regex="^model_"):
-        name = term.removeprefix("model_")
-        remedy = "Fill it in, or take it out of the plan's model"
+    for term in people.filter(regex="^(model|stratum)_"):
+        name, remedy = term.partition("_")[2], "Fill it in, or take it out of the plan"
         _refuse(path, people[people[term].isna()], f"gives no {name} for", remedy)
 
 
@@ -104,6 +127,24 @@ def model_terms(people: pd.DataFrame) -> Array:
     """The roster's covariates, and an indicator for each level of a factor: (person, term)."""
     terms = people.filter(regex="^model_")
     return np.asarray(pd.get_dummies(terms) if terms.shape[1] else terms, float)
+
+
+def strata(people: pd.DataFrame) -> Array:
+    """The number of each person's stratum of randomisation, shape (person,)."""
+    columns = list(people.filter(regex="^stratum_"))
+    return people.groupby(columns).ngroup().to_numpy() if columns else np.zeros(len(people), int)
+
+
+def with_scan_details(people: pd.DataFrame, sectors: pd.DataFrame) -> pd.DataFrame:
+    """Take a site or age that the participants table lacks from the person's first scan."""
+    scans = sectors.reindex(columns=["participant_id", "date", "site", "age"]).drop_duplicates()
+    first = scans.sort_values(["date", "age"]).groupby("participant_id").first()
+    people = people.reindex(columns=people.columns.union(list(DEMOGRAPHICS), sort=False))
+    scanned = {key: people["participant_id"].map(first[key]) for key in ("site", "age")}
+    return people.assign(
+        site=people["site"].astype(object).where(people["site"].notna(), scanned["site"]),
+        age=people["age"].fillna(np.floor(scanned["age"].astype(float))),
+    )
 
 
 def with_unlisted(people: pd.DataFrame, scanned: Iterable[str]) -> pd.DataFrame:

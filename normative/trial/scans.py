@@ -1,129 +1,39 @@
-"""Which scans count: visit windows, quality rules, and the choice among several."""
+"""Which scans count for an endpoint: the quality rules, and the choice among several.
+
+No rule here looks at how well the eye responded. Patients begin blind and treatment changes just
+that, so such a rule would bias the endpoint.
+"""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from datetime import date
-from typing import Any, get_args
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.errors import InputError, listed
-from vfcortex.normative.trial.plan import BASELINE, FELLOW_OF, Endpoint, Plan, Setting
-from vfcortex.visit_order import natural_key
+from vfcortex.normative.method import ASPECTS, Method, differences
+from vfcortex.normative.trial.plan import BASELINE, CIRCUMSTANCES, Endpoint, Plan
+from vfcortex.normative.trial.schedule import SCAN_KEYS, Scan, latest, records
 
-_SCAN = ["participant_id", "session_id", "eye"]
-
-
-@dataclass(frozen=True)
-class Scan:
-    """One eye at one session, as one endpoint sees it.
-
-    Attributes
-    ----------
-    role
-        ``study`` or ``fellow``; None for an eye that the design has no use for.
-    day
-        Days from treatment.
-    visit
-        The window that it falls in, if any.
-    values, errors
-        The planned sectors that are usable, and their standard errors, in the metric's units.
-    excluded
-        Why the scan does not count; None if it does.
-    differs
-        The settings in which it differs from the baseline scan.
-    """
-
-    participant_id: str
-    session_id: str | None
-    eye: str
-    role: str | None
-    date: str | None
-    day: int | None
-    visit: str | None
-    values: Mapping[str, float] = field(default_factory=dict)
-    errors: Mapping[str, float | None] = field(default_factory=dict)
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    excluded: str | None = None
-    differs: tuple[str, ...] = ()
-
-
-def list_scans(plan: Plan, people: pd.DataFrame, sectors: pd.DataFrame) -> list[Scan]:
-    """Every scan of these people, earliest first, with its window or why it has none."""
-    roster = {person["participant_id"]: person for person in _records(people)}
-    scans = []
-    for row in _records(sectors.groupby(_SCAN, dropna=False, as_index=False)["date"].first()):
-        person = roster[row["participant_id"]]
-        study = person["study_eye"]
-        role = dict(zip((study, FELLOW_OF.get(study)), plan.eyes.roles, strict=False))
-        day = None
-        if row["date"] and person["treatment_date"]:
-            treated = date.fromisoformat(person["treatment_date"])
-            day = (date.fromisoformat(row["date"]) - treated).days
-        scan = Scan(**row, role=role.get(row["eye"]), day=day, visit=_window(plan, row, day))
-        scans.append(replace(scan, excluded=_unplanned(plan, scan)))
-    return sorted(
-        scans, key=lambda s: (s.participant_id, s.date or "", natural_key(s.session_id or ""))
-    )
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows with None for whatever is missing."""
-    cells = np.where(table.isna(), None, table.to_numpy(object))
-    return [dict(zip(table.columns, row, strict=True)) for row in cells]
-
-
-def _window(plan: Plan, row: Mapping[str, Any], day: int | None) -> str | None:
-    for name, window in plan.windows.items():
-        in_days = window.days and day is not None and window.days[0] <= day <= window.days[1]
-        if in_days or row["session_id"] in (window.sessions or []):
-            return name
-    return None
-
-
-def _unplanned(plan: Plan, scan: Scan) -> str | None:
-    if scan.role is None:
-        return "not an eye that the plan analyses"
-    for rule in plan.exclusions:
-        here = rule.session in (None, scan.session_id) and rule.eye in (None, scan.eye)
-        if here and rule.participant == scan.participant_id:
-            return f"excluded by the plan: {rule.reason}"
-    if plan.baseline.days and scan.day is None:
-        return "no treatment date" if scan.date else "no scan date"
-    if scan.visit is None:
-        return "outside every window"
-    if scan.day is not None and (scan.day > 0) == (scan.visit == BASELINE):
-        return "dated after treatment" if scan.day > 0 else "not dated after treatment"
-    return None
-
-
-def measure_scans(
-    plan: Plan, endpoint: Endpoint, scans: list[Scan], rows: pd.DataFrame
-) -> list[Scan]:
-    """Give each scan its values from `endpoint_rows`, and exclude all but those that count."""
-    values = rows["value"].to_numpy(float)
-    if endpoint.floor:
-        # A sector too blind to have a preferred frequency has none in the table.
-        values = np.where((rows["status"] == "floor") & np.isnan(values), endpoint.floor, values)
-    values = np.where(rows["dropout"] > plan.quality.max_signal_dropout, np.nan, values)
-    rows = rows[[*_SCAN, "sector", "se", "unreliable", *get_args(Setting)]]
-    found = defaultdict(list)
-    for row in _records(rows.assign(value=values)):
-        found[tuple(row[key] for key in _SCAN)].append(row)
-    eyes = defaultdict(list)
-    for scan in scans:
-        own = found[scan.participant_id, scan.session_id, scan.eye]
-        eyes[scan.participant_id, scan.eye].append(_measured(plan, endpoint, scan, own))
-    return [scan for series in eyes.values() for scan in _choose(plan, series)]
+# Release 1.0.0 marked a noisy scan unreliable with these words only if the eye did not respond.
+NO_RESPONSE_MARK = "No response was found, but the noise could hide a normal one."
+# Mappings that place only the vertices which responded.
+_RESPONSE_MAPPINGS = ("prf", "imported")
 
 
 def endpoint_rows(
-    endpoint: Endpoint, sectors: pd.DataFrame, holder: str = "the tables"
+    endpoint: Endpoint,
+    sectors: pd.DataFrame,
+    holder: str = "the tables",
+    *,
+    any_mapping: bool = False,
 ) -> pd.DataFrame:
-    """The rows of a sector table that hold the endpoint's measure, in any sector of its layout."""
+    """The rows of a sector table that hold the endpoint's measure, in any sector of its layout.
+
+    ``holder`` names the table in an error. With ``any_mapping``, scans may differ in mapping.
+    """
     source, rows = f"endpoint {endpoint.code}", sectors
     for key in ("metric", "area", "layout", "spatial_frequency", "mapping"):
         wanted = getattr(endpoint, key)
@@ -138,31 +48,65 @@ def endpoint_rows(
             cause = f"needs the {key} {wanted}, and {holder} have {listed(sorted(held))}"
             raise InputError(source, cause, "Correct the plan, or give files that hold it")
         rows = rows[rows[key].isin(matches)]
-    if len(mappings := sorted(rows["mapping"].unique())) > 1:
+    repeated = rows.duplicated([*SCAN_KEYS, "sector"]).any()
+    if len(mappings := sorted(rows["mapping"].unique())) > 1 and (repeated or not any_mapping):
         cause = f"could come from any of the mappings {listed(mappings)}"
         raise InputError(source, cause, "Name one as the endpoint's mapping in the plan")
-    if rows.duplicated([*_SCAN, "sector"]).any():
+    if repeated:
         cause = f"has several values of {endpoint.metric} for one sector of one scan"
         raise InputError(source, cause, "Keep one row for each")
     return rows
 
 
+def measure_scans(
+    plan: Plan, endpoint: Endpoint, scans: list[Scan], rows: pd.DataFrame
+) -> list[Scan]:
+    """Give each scan its values from `endpoint_rows`, and exclude all but those that count."""
+    values, silent = rows["value"].to_numpy(float), rows["status"] == "floor"
+    if endpoint.floor:
+        # A sector too blind to have a preferred frequency has none in the table.
+        values = np.where(silent & np.isnan(values), endpoint.floor, values)
+    unplaced = (rows["status"] == "not-mapped") & rows["mapping"].isin(_RESPONSE_MAPPINGS)
+    no_signal = rows["dropout"] > plan.quality.max_signal_dropout
+    rows = rows.reindex(
+        columns=[*SCAN_KEYS, "sector", "se", "unreliable", *ASPECTS, *CIRCUMSTANCES]
+    ).assign(
+        value=np.where(no_signal, np.nan, values),
+        blind_gap=np.isnan(values) & (silent | unplaced) & ~no_signal,
+    )
+    found = defaultdict(list)
+    for row in records(rows):
+        found[tuple(row[key] for key in SCAN_KEYS)].append(row)
+    eyes = defaultdict(list)
+    for scan in scans:
+        own = found[scan.participant_id, scan.session_id, scan.eye]
+        eyes[scan.participant_id, scan.eye].append(_measured(plan, endpoint, scan, own))
+    return [scan for series in eyes.values() for scan in _choose(plan, endpoint, series)]
+
+
 def _measured(plan: Plan, endpoint: Endpoint, scan: Scan, rows: list[dict[str, Any]]) -> Scan:
+    if not rows:
+        return replace(scan, excluded=scan.excluded or "endpoint not measured")
     planned = endpoint.sectors_of(scan.participant_id)
     given = {row["sector"]: row["value"] for row in rows}
     values = {name: given[name] for name in planned if given.get(name) is not None}
-    unreliable = next(filter(None, (row["unreliable"] for row in rows)), None)
-    fault = None
-    if not rows:
-        fault = "endpoint not measured"
-    elif unreliable and plan.quality.exclude_unreliable:
+    marks = (row["unreliable"] for row in rows)
+    unreliable = next((mark for mark in marks if mark and mark != NO_RESPONSE_MARK), None)
+    fault = scan.excluded
+    if not fault and unreliable and plan.quality.exclude_unreliable:
         fault = f"unreliable: {unreliable}"
-    elif len(values) < _sectors_needed(plan, endpoint, len(planned)):
+    blind_gaps = not fault and any(row["blind_gap"] and row["sector"] in planned for row in rows)
+    if not fault and len(values) < _sectors_needed(plan, endpoint, len(planned)):
         fault = "too few of the planned sectors are usable"
-    settings = {name: rows[0][name] for name in get_args(Setting)} if rows else {}
-    errors = {row["sector"]: row["se"] for row in rows}
-    fault = scan.excluded or fault
-    return replace(scan, values=values, errors=errors, settings=settings, excluded=fault)
+    return replace(
+        scan,
+        values=values,
+        errors={row["sector"]: row["se"] for row in rows},
+        method=Method.of(rows[0]),
+        circumstances={name: rows[0][name] for name in CIRCUMSTANCES},
+        excluded=fault,
+        blind_gaps=blind_gaps,
+    )
 
 
 def _sectors_needed(plan: Plan, endpoint: Endpoint, planned: int) -> float:
@@ -170,43 +114,63 @@ def _sectors_needed(plan: Plan, endpoint: Endpoint, planned: int) -> float:
     return max(plan.quality.min_sector_share * planned - 1e-9, to_respond or 1)
 
 
-def _choose(plan: Plan, series: list[Scan]) -> list[Scan]:
+def _choose(plan: Plan, endpoint: Endpoint, series: list[Scan]) -> list[Scan]:
     """Hold one eye's scans to its last baseline scan, then keep one for each window."""
-    baselines = [scan for scan in series if scan.visit == BASELINE and not scan.excluded]
+    baselines = _usable(series, BASELINE)
     if not baselines:
         return [replace(scan, excluded=scan.excluded or "no usable baseline") for scan in series]
-    series = [_against(plan, scan, baselines[-1]) for scan in series]
+    first = baselines[0]
+    alike = all(
+        scan.values.keys() == first.values.keys() and not _differs(scan, first, endpoint)
+        for scan in baselines[1:]
+    )
+    # The mean of scans that are alike is the same in any order.
+    baseline = first if alike and plan.baseline.combine == "mean" else latest(baselines)
+    series = [_held_to(baseline, scan, plan, endpoint) for scan in series]
     if plan.baseline.combine == "last":
-        series = _keep_best(series, BASELINE, lambda _: 0, "a later baseline scan counts")
+        series = _keep_only(baseline, series, "a later baseline scan counts")
     for visit in plan.visits:
-
-        def distance(scan: Scan, target: float | None = visit.target) -> float:
-            return 0 if target is None else math.inf if scan.day is None else abs(scan.day - target)
-
-        series = _keep_best(series, visit.name, distance, "another scan in the window counts")
+        if rivals := _usable(series, visit.name):
+            distances = [_distance(scan, visit.target) for scan in rivals]
+            nearest = [s for s, d in zip(rivals, distances, strict=True) if d == min(distances)]
+            series = _keep_only(latest(nearest), series, "another scan in the window counts")
     return series
 
 
-def _against(plan: Plan, scan: Scan, baseline: Scan) -> Scan:
+def _usable(series: list[Scan], visit: str) -> list[Scan]:
+    return [scan for scan in series if scan.visit == visit and not scan.excluded]
+
+
+def _distance(scan: Scan, target: float | None) -> float:
+    """In days. With no target every scan is equally near."""
+    return 0 if target is None else math.inf if scan.day is None else abs(scan.day - target)
+
+
+def _differs(scan: Scan, baseline: Scan, endpoint: Endpoint) -> tuple[str, ...]:
+    method = [each.field for each in differences(scan.method, baseline.method, endpoint.metric)]
+    pairs = {
+        name: {scan.circumstances[name], baseline.circumstances[name]} for name in CIRCUMSTANCES
+    }
+    return *method, *(name for name, pair in pairs.items() if len(pair - {None}) > 1)
+
+
+def _held_to(baseline: Scan, scan: Scan, plan: Plan, endpoint: Endpoint) -> Scan:
     """Change must be measured on the same sectors, and in the same way, every time."""
     if scan.excluded:
         return scan
-    differs = tuple(
-        name
-        for name, setting in scan.settings.items()
-        if None not in (setting, baseline.settings[name]) and setting != baseline.settings[name]
-    )
-    scan = replace(scan, differs=differs)
-    if barred := [name for name in differs if name in plan.quality.same_as_baseline]:
+    scan = replace(scan, differs=_differs(scan, baseline, endpoint))
+    if barred := [name for name in scan.differs if name in plan.quality.same_as_baseline]:
         return replace(scan, excluded=f"differs from baseline in {listed(barred)}")
     if not scan.values.keys() >= baseline.values.keys():
         return replace(scan, excluded="a sector measured at baseline is not usable")
     return replace(scan, values={name: scan.values[name] for name in baseline.values})
 
 
-def _keep_best(
-    series: list[Scan], visit: str, distance: Callable[[Scan], float], reason: str
-) -> list[Scan]:
-    rivals = [scan for scan in series if scan.visit == visit and not scan.excluded]
-    best = min(reversed(rivals), key=distance, default=None)
-    return [replace(s, excluded=reason) if s in rivals and s is not best else s for s in series]
+def _keep_only(best: Scan, series: list[Scan], reason: str) -> list[Scan]:
+    """Exclude the other scans in the window of ``best``."""
+    return [
+        replace(scan, excluded=scan.excluded or reason)
+        if scan.visit == best.visit and scan.session_id != best.session_id
+        else scan
+        for scan in series
+    ]

@@ -1,1 +1,1 @@
-"""A trial's endpoint report."""
+"""A trial's report: `front` is page one, then come the `endpoints` and what is `missing`."""

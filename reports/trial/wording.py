@@ -8,7 +8,9 @@ import numpy as np
 
 from vfcortex.normative.trial.accounting import ANALYSED
 from vfcortex.normative.trial.conduct import Trial
+from vfcortex.normative.trial.datasets import demographic_gaps
 from vfcortex.normative.trial.plan import Plan
+from vfcortex.normative.trial.randomisation import DRAWS, MAX_ENUMERATED
 from vfcortex.reports.kit.text import number, probability
 
 ANALYSES = {
@@ -56,6 +58,46 @@ def comparison(result: Any) -> str:
     return f"{ANALYSES[result.analysis]}: {result.arm} against {result.versus}"
 
 
+def p_values(result: Any) -> str:
+    """Such as "p < 0.001, re-randomisation p = 0.029"."""
+    named = {"p": result.p, "re-randomisation p": result.p_randomisation}
+    shown = {name: probability(p) for name, p in named.items() if not math.isnan(p)}
+    return ", ".join(f"{name} {p if p[0] in '<>' else '= ' + p}" for name, p in shown.items())
+
+
+def primary_result(test: Any, plan: Plan) -> str:
+    """A row of the tests table as one sentence."""
+    if math.isnan(test.estimate):
+        return f"At {test.visit} the primary test could not be made ({test.note})."
+    found = {"benefit": "a benefit", "harm": "harm"}.get(test.outcome, "no significant difference")
+    value, _, interval = estimate(test).partition(" (")
+    return (
+        f"At {test.visit} the primary test shows {found}: {test.arm} against {test.versus}, "
+        f"{value} {units(test)} ({confidence(plan)} {interval[:-1]}; {p_values(test)})."
+    )
+
+
+def tipping_sentence(test: Any, trial: Trial) -> str:
+    """What missing values could do to a row of the tests table; empty if none is missing."""
+    grid = trial.tables["tipping"].query("order == @test.order")
+    if grid.empty:
+        return ""
+    counts = {test.arm: test.missing, test.versus: test.missing_versus}
+    lacking = " and ".join(f"{n:.0f} in the {arm} arm" for arm, n in counts.items() if n > 0)
+    start = f"No value at {test.visit}: {lacking}."
+    ways = [
+        f"those missing from the {arm} arm had done {number(abs(point), digits(point))} "
+        f"{'worse' if point < 0 else 'better'} than predicted "
+        f"({abs(point / test.estimate):.1f} times the effect)"
+        for arm, point in ((test.arm, test.tipping_point), (test.versus, test.tipping_point_versus))
+        if not math.isnan(point)
+    ]
+    if ways:
+        return f"{start} The model's result would not be significant if {', or if '.join(ways)}."
+    lowest, highest = (probability(p) for p in (grid["p"].min(), grid["p"].max()))
+    return f"{start} Over the assumptions tried for them, p runs from {lowest} to {highest}."
+
+
 def summary_lines(trial: Trial) -> Iterator[str]:
     """What came of a trial, for a terminal."""
     people = trial.tables["participants"]
@@ -67,8 +109,9 @@ def summary_lines(trial: Trial) -> Iterator[str]:
     )
     for test in [] if trial.blinded else trial.tables["tests"].itertuples():
         yield f"{test.order}. {test.endpoint}, {test.visit}, {comparison(test)}: {test.outcome}"
-        numbers = f"{estimate(test)} {units(test)}, p {probability(test.p)}".replace("−", "-")
+        numbers = f"{estimate(test)} {units(test)}, {p_values(test)}".replace("−", "-")
         yield f"   {test.note if math.isnan(test.p) else numbers}"
+    yield from filter(None, [demographic_gaps(trial)])
 
 
 def methods(plan: Plan, *, blinded: bool) -> Iterator[str]:
@@ -82,6 +125,7 @@ def methods(plan: Plan, *, blinded: bool) -> Iterator[str]:
         "each later scan needs the same ones. Scans marked unreliable are "
         + ("excluded." if quality.exclude_unreliable else "kept.")
         + (f" A scan is excluded if it differs from its baseline in {same}." if same else "")
+        + " A scan from after treatment never enters a baseline."
     )
     if not blinded:
         yield from _analyses(plan)
@@ -100,12 +144,25 @@ def _analyses(plan: Plan) -> Iterator[str]:
             "measures (MMRM) fits all visits, with each of those terms crossed with visit, "
             f"{fitted}."
         )
+        strata = ", ".join(plan.randomisation.strata)
+        yield (
+            "The re-randomisation p is the share of allocations of the two arms' participants "
+            f"{f'within each stratum ({strata}) ' * bool(strata)}that would give a standardised "
+            "effect at least as far from zero. Each allocation keeps the arms' sizes. All are "
+            f"tried if there are at most {MAX_ENUMERATED:,}, and otherwise {DRAWS:,} at random. It "
+            "is valid only if the arms were randomised in that way."
+        )
     else:
         yield (
             "Change is a paired t test of the study eye against its baseline. The mixed model for "
             f"repeated measures (MMRM) fits a mean for the baseline and each visit, {fitted}. With "
             "no control arm, change includes natural recovery and regression to the mean."
         )
+    yield (
+        "The tipping-point analysis adds a shift to the value that a test's own analysis predicts "
+        "for each participant with none (delta adjustment). For responders it instead counts "
+        "different numbers of them as having responded."
+    )
     if "fellow" in plan.eyes.roles:
         adjusted = (
             ", adjusted to eyes with equal baselines" if plan.eyes.adjust_for_baseline else ""

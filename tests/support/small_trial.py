@@ -18,6 +18,17 @@ from vfcortex.normative.trial.roster import read_roster
 RINGS = ["0.5-2.5", "2.5-4.5", "4.5-9.5"]
 DAYS = {"ses-1": -14, "ses-2": 90, "ses-3": 180}
 TREATED_ON = pd.Timestamp("2025-03-01")
+METHOD = {
+    "protocol": "gratings",
+    "stimulus_radius": 20.0,
+    "units": "% signal change",
+    "calibration": "horton-hoyt",
+    "hrf": "spm",
+    "high_pass": "128",
+    "space": "fsnative",
+    "scan_seconds": 1560.0,
+    "method_version": schema.METHOD_VERSION,
+}
 
 
 def on_day(day):
@@ -66,11 +77,17 @@ class Study:
         (self.folder / "sectors.json").write_text("{}")
         return write_plan(self.folder / "plan.toml"), self.folder / "sectors.tsv"
 
-    def analyse(self, *, norms=None, **changes):
+    def analyse(self, *, norms=None, allow_mismatch=(), **changes):
         plan, path = starter(**one_endpoint() | changes), self.folder / "participants.tsv"
         self.people.to_csv(path, sep="\t", index=False, na_rep="n/a")
         source = PlanFile(plan, self.folder / "plan.toml", "0" * 64)
-        return analyse_trial(source, self.sectors, read_roster(path, plan), norms=norms)
+        return analyse_trial(
+            source,
+            self.sectors,
+            read_roster(path, plan),
+            norms=norms,
+            allow_mismatch=allow_mismatch,
+        )
 
 
 def make_study(folder, per_arm=4, *, gain=1.0, noise=0.1, seed=0):
@@ -85,6 +102,8 @@ def make_study(folder, per_arm=4, *, gain=1.0, noise=0.1, seed=0):
             "treatment_date": on_day(0),
             "age": rng.integers(18, 70, len(numbers)),
             "site": np.where(numbers % 3, "London", "Paris"),
+            "sex": np.where(numbers % 3, "female", "M"),
+            "race": "not reported",
         }
     )
     rows = []
@@ -101,6 +120,7 @@ def make_study(folder, per_arm=4, *, gain=1.0, noise=0.1, seed=0):
         area="V1", mapping="atlas", metric="slope", layout="ring", status="ok", simulated=True
     )
     sectors = sectors.assign(se=noise, n_vertices=100, area_mm2=60.0, dropout=0.0)
+    sectors = sectors.assign(**METHOD)
     unknown = {name: None for name in schema.CONTEXT if name not in sectors}
     return Study(folder, people, sectors.assign(**unknown))
 
@@ -109,3 +129,11 @@ def row(table, **keys):
     """The one row with these values."""
     (found,) = table[np.all([table[k] == v for k, v in keys.items()], axis=0)].to_dict("records")
     return found
+
+
+def value(trial, number, visit, role="study"):
+    return row(trial.tables["values"], participant_id=f"sub-{number:02d}", visit=visit, role=role)
+
+
+def effect(trial, analysis, arm="treated", visit="Day 180"):
+    return row(trial.tables["results"], analysis=analysis, arm=arm, visit=visit, term="effect")

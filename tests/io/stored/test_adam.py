@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from vfcortex.errors import VfcortexWarning
-from vfcortex.io.stored.adam import Dataset, write_datasets
+from vfcortex.io.stored.adam import Dataset, Variable, write_datasets
 
 
 def dataset(text="Zürich"):
@@ -17,7 +17,8 @@ def dataset(text="Zürich"):
             "EMPTY": [None, None],
         }
     )
-    return [Dataset("ADX", "An example", table, {name: f"The {name}" for name in table})]
+    variables = {name: Variable(f"The {name}", "Assigned", "Typed in.") for name in table}
+    return [Dataset("ADX", "An example", table, variables, ["SITE"])]
 
 
 def test_another_reader_finds_the_same_values_and_sas_dates(tmp_path):

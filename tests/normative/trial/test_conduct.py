@@ -1,27 +1,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from small_trial import RINGS, make_study, on_day, one_endpoint, row
+from small_trial import RINGS, effect, make_study, one_endpoint, value
 
 from vfcortex.errors import InputError, VfcortexWarning
-
-BY_SESSION = {
-    "baseline": {"sessions": ["1"]},
-    "visits": [{"name": "Day 90", "sessions": ["2"]}, {"name": "Day 180", "sessions": ["ses-3"]}],
-}
 
 
 @pytest.fixture
 def study(tmp_path):
     return make_study(tmp_path)
-
-
-def value(trial, number, visit, role="study"):
-    return row(trial.tables["values"], participant_id=f"sub-{number:02d}", visit=visit, role=role)
-
-
-def effect(trial, analysis, arm="treated", visit="Day 180"):
-    return row(trial.tables["results"], analysis=analysis, arm=arm, visit=visit, term="effect")
 
 
 def test_each_analysis_finds_a_gain_planted_in_treated_study_eyes(tmp_path):
@@ -30,18 +17,6 @@ def test_each_analysis_finds_a_gain_planted_in_treated_study_eyes(tmp_path):
         assert effect(trial, analysis)["estimate"] == pytest.approx(1, abs=0.03)
         assert effect(trial, analysis, visit="Day 90")["estimate"] == pytest.approx(0.5, abs=0.03)
     assert effect(trial, "fellow-eye", "sham")["estimate"] == pytest.approx(0, abs=0.03)
-
-
-def test_windows_by_session_need_no_dates(study):
-    expected = study.analyse().tables["results"]
-    study.sectors["date"] = None
-    del study.people["treatment_date"]
-    pd.testing.assert_frame_equal(study.analyse(**BY_SESSION).tables["results"], expected)
-
-
-def test_a_baseline_session_dated_after_treatment_does_not_count(study):
-    study.sectors.loc[study.rows(1, "ses-1"), "date"] = on_day(1)
-    assert value(study.analyse(**BY_SESSION), 1, "Baseline")["missing"] == "dated after treatment"
 
 
 def test_the_nearest_usable_scan_counts_and_of_two_the_later(study):
@@ -76,7 +51,7 @@ def test_blind_sectors_are_kept_as_they_are_or_at_the_planned_floor(study):
 
 
 def test_a_sector_too_blind_to_have_a_peak_frequency_takes_the_floor(study):
-    study.sectors = study.sectors.query("spatial_frequency == 3").assign(metric="sfp")
+    study.sectors = study.sectors.query("spatial_frequency == 3").assign(metric="sfp", units="cpd")
     study.sectors.loc[study.rows(1, "ses-1"), ["value", "status"]] = np.nan, "floor"
     study.sectors.loc[study.rows(1, "ses-3"), "value"] = 2
     plan = one_endpoint(metric="sfp", spatial_frequency=None, scale="log", floor=0.25)
@@ -92,6 +67,16 @@ def test_change_is_never_taken_between_different_sectors(study):
     lenient = study.analyse(quality={"min_sector_share": 0.6})
     assert value(lenient, 1, "Day 180")["change"] == 0
     assert "measured at baseline" in value(lenient, 1, "Day 90")["missing"]
+
+
+@pytest.mark.parametrize(("layout", "gain"), [("24-2", 1), ("24-2-points", 2), ("10-2-points", 3)])
+def test_a_point_and_the_square_about_it_are_different_endpoints(tmp_path, layout, gain):
+    study = make_study(tmp_path, noise=0.002)
+    rows = study.sectors[study.sectors["sector"] == RINGS[0]].assign(sector="L3U3")
+    layouts = enumerate(["24-2", "24-2-points", "10-2-points"], 1)
+    study.sectors = pd.concat(rows.assign(layout=n, value=k * rows["value"]) for k, n in layouts)
+    trial = study.analyse(**one_endpoint(layout=layout, sectors=["L3U3"]))
+    assert effect(trial, "ancova")["estimate"] == pytest.approx(gain, abs=0.05)
 
 
 def test_a_participant_can_have_sectors_of_their_own(study):

@@ -23,8 +23,8 @@ def test_the_hash_is_that_of_the_files_bytes_comments_included(path):
     [
         ("alpha = 0.05", "alhpa = 0.05", "alhpa is not a key"),
         ("min_sectors = 2", "min_sector = 2", r"endpoints\[1\].responder.min_sector is not a key"),
-        ("plan_version = 1", "plan_version = 2", "Upgrade"),
-        ("plan_version = 1", "", "plan_version is missing"),
+        ("plan_version = 2", "plan_version = 3", "Upgrade"),
+        ("plan_version = 2", "", "plan_version is missing"),
         ("alpha = 0.05", 'alpha = "0.05"', "alpha: .* valid number"),
         ("alpha = 0.05", "alpha = nan", "alpha: .* finite"),
         ("alpha = 0.05", "alpha = ", "not valid TOML.*line 6"),
@@ -45,6 +45,11 @@ def test_the_hash_is_that_of_the_files_bytes_comments_included(path):
         ("min_sectors = 2", "min_sectors = 4", "more than the number of sectors"),
         ('code = "CENTRAL0"', 'code = "central field"', "must be a capital"),
         ('visit = "Day 180"', 'visit = "Day 181"', "visit of test 1 must be one of Day 90"),
+        ("strata = []", 'strata = ["arm"]', "given twice"),
+        ("allow_mismatch = []", 'allow_mismatch = ["hfr"]', "may hold protocol, .* not hfr"),
+        ('["protocol"]', '["weather"]', "same_as_baseline may hold"),
+        ('"slope"\nspatial_frequency = 0.3', '"sfp"', "CENTRAL0 needs a floor"),
+        ('"fellow-eye"\n', '"fellow-eye"\np_value = "re-randomisation"\n', "does not compare arms"),
         ("factors = []", 'factors = ["Arm"]', "given twice"),
     ],
 )
@@ -52,6 +57,13 @@ def test_a_faulty_plan_is_refused_with_its_fault_named(path, old, new, message):
     assert old in path.read_text()
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(InputError, match=message):
+        read_plan(path)
+
+
+def test_a_version_1_plan_cannot_use_a_later_key(path):
+    text = path.read_text().replace("plan_version = 2", "plan_version = 1")
+    path.write_text(text.replace("strata = []", 'strata = ["site"]'))
+    with pytest.raises(InputError, match="strata needs plan_version = 2"):
         read_plan(path)
 
 

@@ -13,6 +13,11 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
 	touch $@
 
+# PsychoPy does not support every Python. Without it, the presenter's tests skip.
+$(VENV)/.presenter: $(VENV)/.installed .ci/presenter.txt
+	-$(BIN)/python -m pip install --quiet --no-deps --requirement .ci/presenter.txt
+	touch $@
+
 $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/requirements.txt
@@ -23,7 +28,7 @@ $(LOWEST)/.installed: pyproject.toml
 demo: $(VENV)/.installed
 	$(BIN)/vfcortex demo $(DEMO)
 
-test: $(VENV)/.installed
+test: $(VENV)/.presenter
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 # The main job, with the lowest version of each dependency. Those versions need Python 3.11.
@@ -39,7 +44,7 @@ lint: $(VENV)/.installed
 	cd build/lint && $(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../mypy -p vfcortex
 	cd build/lint && $(BIN)/lint-imports --no-cache --no-logo ../../pyproject.toml
 
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.presenter
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 manual: $(VENV)/.installed

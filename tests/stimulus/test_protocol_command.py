@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from vfcortex.io.bids.events import check_timing, is_stimulus_table, read_events
+from vfcortex.io.bids.event_timing import check_timing
+from vfcortex.io.bids.events import is_stimulus_table, read_events
 from vfcortex.io.bids.inheritance import inherited_sidecar
 from vfcortex.stimulus.sequences import NAMES, sequence
 

@@ -1,6 +1,7 @@
 """Runs from files or arrays that a user names one by one, outside any BIDS data set."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,7 +12,10 @@ import pandas as pd
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.io.bids.confounds import read_confounds
-from vfcortex.io.bids.events import check_timing, read_events
+from vfcortex.io.bids.event_levels import merge_rounded
+from vfcortex.io.bids.event_timing import check_timing
+from vfcortex.io.bids.events import as_fraction, find_stimuli, read_events
+from vfcortex.io.bids.eyes import eyes_in
 from vfcortex.io.images.aperture import as_aperture, read_aperture
 from vfcortex.io.images.bold import read_bold, read_header
 from vfcortex.models.design import Aperture, Run
@@ -75,9 +79,14 @@ def load_runs(
             )
         )
     eyes = {eye for run in runs if run.events is not None for eye in run.events.get("eye", ())}
-    if len(eyes := {eye for eye in eyes if isinstance(eye, str)}) > 1:
-        warn(f"The events name several eyes ({listed(sorted(eyes))}), which are fitted as one.")
-    return runs
+    names = [Path(path).name for path in (*sources, *_as_list(events)) if _is_path(path)]
+    eyes |= {eye for name in names for eye in eyes_in(name, sides=False)}
+    if len(eyes) > 1:
+        warn(f"The runs name several eyes ({listed(sorted(eyes))}), which are fitted as one.")
+    if events is None:
+        return runs
+    tables = merge_rounded([run.events for run in runs])
+    return [replace(run, events=table) for run, table in zip(runs, tables, strict=True)]
 
 
 def file_names(sources: Arrays | Tables) -> str:
@@ -157,17 +166,16 @@ def _tidy(table: pd.DataFrame, needs: str) -> pd.DataFrame:
         events = table.astype(dict.fromkeys(names, float))
     except (TypeError, ValueError) as error:
         raise InputError("events", f"has text among its numbers ({error})", "Correct it") from error
-    blank = events["contrast"].isna() & events[needs].isna() | (events["contrast"] == 0)
-    events = events[~(blank | (events.get("spatial_frequency", 1) == 0))].copy()
     for name in {"contrast", "coherence"}.intersection(names):
-        if events[name].max() > 1:
-            events[name] /= 100
-    sound = np.isfinite(events[names]).all(axis=1) & (events[names[1:]] >= 0).all(axis=1)
-    sound &= (events["duration"] > 0) & (events["contrast"] <= 1)
-    if events.empty or not sound.all():
-        cause = "shows nothing" if events.empty else f"has a bad value in row {sound.idxmin()}"
+        events[name] = as_fraction(events[name])
+    rows = events.reset_index(drop=True)
+    # A row with only some of a stimulus's values is more likely a slip than a rest.
+    slips = (rows[names[2:]].isna().sum(axis=1) == 1) & (rows[names[2:]].sum(axis=1) != 0)
+    slips |= rows["duration"] < 0
+    if slips.any():
+        cause = f"has a bad value in row {table.index[slips.idxmax()]}"
         raise InputError("events", cause, f"Give each stimulus its {listed(names)}")
-    return events.sort_values("onset", kind="stable", ignore_index=True)
+    return find_stimuli("events", rows).stimuli.reset_index(drop=True)
 
 
 def _confounds(source: Any, n_volumes: int) -> Array:

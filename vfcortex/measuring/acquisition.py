@@ -1,20 +1,21 @@
 """What a run's names, sidecars and headers say, checked against each other."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from vfcortex.errors import InputError, listed
-from vfcortex.io.bids.inheritance import inherited_sidecar
+from vfcortex.io.bids.inheritance import inherited_sidecar, number_field
 from vfcortex.io.bids.runs import SPACES, RunFiles
 from vfcortex.io.images.bold import read_header
 from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.io.images.volume import header_tr
 
+# Seconds. A longer TR has been given in milliseconds.
 MAX_TR = 15.0
-MIN_VOLUMES = 20
+# TRs within this fraction are one TR, rounded in two ways.
+_TR_TOLERANCE = 1e-3
 _SCANNER = ("Manufacturer", "ManufacturersModelName", "MagneticFieldStrength")
 
 
@@ -56,16 +57,13 @@ def choose_images(run: RunFiles, space: str | None) -> Images:
 
 
 def count_volumes(images: Images) -> int:
+    """The number of volumes, which both hemispheres must share."""
     counts = {path: read_header(path).n_volumes for path in images.files.values()}
     if len(set(counts.values())) > 1:
         raise InputError(
             images.first,
             f"the two hemispheres have {' and '.join(map(str, counts.values()))} volumes",
             "Restore the shorter file",
-        )
-    if counts[images.first] < MIN_VOLUMES:
-        raise InputError(
-            images.first, f"has only {counts[images.first]} volumes", "Restore it, or exclude it"
         )
     return counts[images.first]
 
@@ -80,47 +78,30 @@ def sidecar_fields(run: RunFiles, images: Images | None) -> dict[str, Any]:
     return fields
 
 
-def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | None:
-    value = fields.get(name)
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
-        raise InputError(source, f"its sidecar's {name} is {value!r}", "Give a plain number")
-    return float(value)
-
-
-def repetition_time(run: RunFiles, images: Images) -> float:
-    """The TR in seconds, on which every sidecar and header must agree."""
+def repetition_time(run: RunFiles, images: Images) -> tuple[float, str]:
+    """The TR in seconds, on which every sidecar must agree, and a remark if the header does not."""
     stated = {
-        f"the sidecar of {path.name}": number_field(inherited_sidecar(path), "RepetitionTime", path)
+        path.name: number_field(inherited_sidecar(path), "RepetitionTime", path)
         for path in (*images.files.values(), run.raw)
     }
-    if images.space == "T1w":
-        stated["its header"] = header_tr(images.first)
-    found = {source: tr for source, tr in stated.items() if tr is not None}
-    if not found:
+    found = {name: tr for name, tr in stated.items() if tr is not None}
+    header = header_tr(images.first) if images.space == "T1w" else None
+    tr = next(iter(found.values()), header)
+    if tr is None:
         raise InputError(images.first, "has no TR", "Add RepetitionTime to its JSON sidecar")
-    tr = next(iter(found.values()))
     if not 0 < tr <= MAX_TR:
         raise InputError(images.first, f"its TR is {tr:g}", "Give RepetitionTime in seconds")
-    if any(abs(other - tr) > 1e-3 * tr for other in found.values()):
-        sources = listed([f"{value:g} s in {source}" for source, value in found.items()])
+    if any(abs(other - tr) > _TR_TOLERANCE * tr for other in found.values()):
+        sources = listed([f"{value:g} s in the sidecar of {name}" for name, value in found.items()])
         raise InputError(images.first, f"its TR disagrees: {sources}", "Correct the wrong one")
-    return tr
-
-
-def start_time(run: RunFiles, images: Images) -> float:
-    """When the first volume was sampled. Slice-timing correction moves that into the TR."""
-    # It is the same in every space, and older surface files have no sidecar of their own.
-    paths = [*images.files.values(), *(p for files in run.bold.values() for p in files.values())]
-    stated = (number_field(inherited_sidecar(path), "StartTime", path) for path in paths)
-    start = next((value for value in stated if value is not None), 0.0)
-    if abs(start) > 60:
-        raise InputError(images.first, f"its StartTime is {start:g}", "Give it in seconds")
-    return start
+    # Resampling often loses the header's TR: fMRIPrep 23.2.0 writes 1 s whatever it was.
+    if header is not None and abs(header - tr) > _TR_TOLERANCE * tr:
+        return tr, f"its header gives a TR of {header:g} s, but the sidecar's {tr:g} s is used"
+    return tr, ""
 
 
 def scanner(fields: Mapping[str, Any]) -> str | None:
+    """The scanner's maker, model and field strength, as far as the sidecars give them."""
     parts = [str(fields[name]) for name in _SCANNER[:2] if fields.get(name)]
     if isinstance(strength := fields.get(_SCANNER[2]), int | float):
         parts.append(f"{strength:.2g} T")

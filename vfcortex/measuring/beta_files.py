@@ -13,10 +13,6 @@ from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.measuring.acquisition import Images
 from vfcortex.measuring.cortex import Cortex
 
-_MNI_CODE = 4
-# |x|, y and z of the first voxel in SPM's two bounding boxes, and in the MNI template's own grid.
-_MNI_CORNERS = [(78, -112, -70), (78, -112, -50), (90, -126, -72)]
-
 
 class BetaFiles:
     """Reads each file once, however many conditions it holds."""
@@ -59,6 +55,7 @@ class BetaFiles:
             return self._load_srfs(paths)
         if whole:
             _check_volume(left, space)
+            self._cortex.check_native(left, stated=space == "T1w")
             images = Images("T1w", {"volume": left})
         else:
             images = Images("fsaverage" if space == "fsaverage" else "fsnative", paths)
@@ -104,16 +101,9 @@ def _check_volume(path: Path, space: str | None) -> None:
         raise surface
     with bold.reading(path):
         image = bold.open_image(path)
-        x, y, z = image.affine[:3, 3].round(2)
     if min(image.shape[:3]) == 1:
         raise surface
     if "sform_code" not in image.header and "Mdc" not in image.header:
         raise InputError(
             path, "is in Analyze format, which does not record left and right", "Save it as NIfTI"
-        )
-    if image.header.get("sform_code") == _MNI_CODE or (abs(x), y, z) in _MNI_CORNERS:
-        raise InputError(
-            path,
-            "is in MNI space, where this participant's surfaces do not lie",
-            "Estimate betas on volumes that are coregistered to the T1w scan, but not normalised",
         )

@@ -9,10 +9,11 @@ from nibabel.affines import apply_affine
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.io.bids import runs as bids
+from vfcortex.io.bids.fmriprep import find_transform
+from vfcortex.io.images import templates
 from vfcortex.io.images.bold import read_bold, read_header
 from vfcortex.io.images.surfaces import HEMISPHERES, Hemisphere, read_hemisphere
-from vfcortex.io.images.volume import read_fsnative_to_t1w, sample_volume
+from vfcortex.io.images.volume import read_fsnative_to_t1w, sample_volume, voxels_at
 from vfcortex.mapping import fsaverage
 from vfcortex.mapping.atlas import Atlas
 from vfcortex.mapping.resample import nearest_vertices
@@ -78,7 +79,7 @@ class Cortex:
 
     def transform(self) -> Path | None:
         """fMRIPrep's transform to T1w. Without it, T1w is the scan that FreeSurfer was given."""
-        return bids.find_transform(self.visit.study.fmriprep, self.visit.participant, self.session)
+        return find_transform(self.visit.study.fmriprep, self.visit.participant, self.session)
 
     def _points(self, volume: Path) -> Array:
         transform = self.transform()
@@ -96,10 +97,32 @@ class Cortex:
             points.append(apply_affine(to_t1w @ mesh.to_scanner, middle))
         return np.concatenate(points)
 
+    def check_native(self, volume: Path, *, stated: bool = True) -> None:
+        """Refuse a volume in a template's space, where this person's surfaces do not lie.
+
+        A T1w that was aligned to AC-PC has a template's grid without being warped. That is
+        accepted if FreeSurfer was given such a scan, and the volume is ``stated`` to be in T1w.
+        """
+        to_scanner = self._native("lh").to_scanner
+        aligned = to_scanner is not None and templates.is_template_centred(to_scanner)
+        if templates.is_marked_template(volume):
+            cause = "is in MNI space or another template's"
+        elif templates.is_on_template_grid(volume) and not (aligned and stated):
+            cause = "has the grid of MNI space or another template's"
+        else:
+            return
+        raise InputError(
+            volume,
+            f"{cause}, where this participant's surfaces do not lie",
+            "Give volumes that are coregistered to the T1w scan, but not normalised"
+            + ". If it is only aligned to AC-PC, give T1w as its space" * (aligned and not stated),
+        )
+
     def check(self, images: Images) -> None:
         """Refuse images that do not fit the anatomy, reading only their headers."""
         if "volume" in images.files:
-            self._points(images.first)
+            self.check_native(images.first)
+            voxels_at(images.first, self._points(images.first))
         else:
             for hemi in HEMISPHERES:
                 self._sphere_of(images.files[hemi], hemi, images.space)

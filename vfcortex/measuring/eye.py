@@ -11,8 +11,8 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.feedback import track
 from vfcortex.field.summarise import partition
+from vfcortex.io.bids.inheritance import number_field
 from vfcortex.mapping.template import wang_areas
-from vfcortex.measuring.acquisition import number_field
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.curves import measure_curves
 from vfcortex.measuring.loading import LoadedScan, load_scan

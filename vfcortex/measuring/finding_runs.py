@@ -11,6 +11,7 @@ from vfcortex.io.bids.inheritance import matches
 from vfcortex.io.bids.runs import RunFiles
 from vfcortex.measuring.account import collecting
 from vfcortex.measuring.settings import Settings
+from vfcortex.stimulus.log import log_of, read_presentation
 
 # BIDS entities that tell apart versions of one acquisition, such as a denoised copy.
 _VERSION_ENTITIES = ("rec", "proc")
@@ -53,6 +54,8 @@ def sort_runs(runs: Sequence[RunFiles], settings: Settings, tasks: Collection[st
         with collecting(found.problems):
             if pattern := next((x for x in settings.exclude if matches(x, run.name)), None):
                 found.leave_out(run, f"excluded on request ({pattern})")
+            elif reason := _never_shown(run):
+                found.leave_out(run, reason, doubtful=True)
             elif run.aperture is not None:
                 found.prf.append(run)
             elif chosen and run.task not in chosen:
@@ -69,6 +72,18 @@ def sort_runs(runs: Sequence[RunFiles], settings: Settings, tasks: Collection[st
     found.stimulus = _distinct_acquisitions(found.stimulus, found)
     found.prf = _distinct_acquisitions(found.prf, found)
     return found
+
+
+def _never_shown(run: RunFiles) -> str | None:
+    """The reason, if the presenter's log says that the run was a false start."""
+    if run.events is None or not log_of(run.events).is_file():
+        return None
+    log = read_presentation(run.events)
+    if log and log.cut_short and not log.stimuli:
+        return "stopped before its first stimulus"
+    if log and not run.bold and (log.cut_short or log.setup.emulated):
+        return "a rehearsal or a stopped run, with no preprocessed BOLD"
+    return None
 
 
 def _account_for(run: RunFiles, task_has_stimuli: bool, found: SortedRuns) -> None:

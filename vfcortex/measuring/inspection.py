@@ -1,17 +1,21 @@
 """Checking a visit's files without reading its time series, to find every problem at once."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, listed, warn
 from vfcortex.field.coordinates import EYES
+from vfcortex.io.bids import fmriprep
 from vfcortex.io.bids import runs as bids
-from vfcortex.io.bids.eyes import stated_eye, unstated_eyes
-from vfcortex.io.bids.inheritance import entities
+from vfcortex.io.bids.event_levels import merge_rounded
+from vfcortex.io.bids.eyes import unstated_eyes
+from vfcortex.io.bids.inheritance import entities, matches
 from vfcortex.io.gaze.bids import recording_files
+from vfcortex.io.hrf import read_hrf
 from vfcortex.io.images.surfaces import HEMISPHERES, surface_files
 from vfcortex.mapping.atlas import map_atlas
-from vfcortex.measuring.account import InputUse
+from vfcortex.measuring.account import InputUse, collecting, line_ranges
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.fixation import recording_of
 from vfcortex.measuring.positions import (
@@ -22,6 +26,12 @@ from vfcortex.measuring.positions import (
 )
 from vfcortex.measuring.scans import Scan, describe_scan
 from vfcortex.measuring.study import Visit
+from vfcortex.stimulus.log import log_of
+
+# The fewest volumes that can be fitted beside the mean, drift and six motion parameters.
+MIN_VOLUMES = 20
+# A run that was cut to fewer seconds holds three or four blocks, too few to estimate its noise.
+MIN_CUT_SECONDS = 90.0
 
 
 @dataclass(eq=False)
@@ -36,38 +46,105 @@ class Inspection:
 
 
 def inspect(visit: Visit) -> Inspection:
+    """Check all that a visit's names, sidecars, headers and events say."""
     found = Inspection(problems=list(visit.sorted_runs.problems))
-    try:
+    problems = found.problems
+    with collecting(problems):
         atlas = map_atlas(visit.anatomy(), calibration=visit.settings.calibration)
         found.cortex = Cortex(visit, atlas, labelled_vertices(visit, atlas), visit.session)
-    except InputError as problem:
-        found.problems.append(problem)
-    try:
-        scans = [describe_scan(run, visit, found.cortex, found.problems) for run in visit.runs]
-        found.scans = [scan for scan in scans if scan]
-        bare = (
-            run
-            for run in visit.runs
-            if not any(s.files is run and s.eyes != ["OU"] for s in found.scans)
-        )
-        found.problems += unstated_eyes(
-            {r.name: (r, {}) for r in bare if not stated_eye(r, [], visit.eye_rules)}
-        )
-        found.inputs = [InputUse(scan.files.name, "run", True) for scan in found.scans]
-        found.inputs += [InputUse(run, "run", False, why) for run, why in visit.unused_runs.items()]
+    with collecting(problems):
         visit.facts()
-        if found.cortex:
-            found.prf_scans = describe_prf_scans(found.cortex, found.problems)
+    scans = [describe_scan(run, visit, found.cortex, problems) for run in visit.runs]
+    found.scans = _with_common_levels(_long_enough(list(filter(None, scans)), found))
+    unstated = (scan for scan in found.scans if scan.eye_like is not None)
+    problems += unstated_eyes({s.files.name: (s.files, s.eye_like or {}) for s in unstated})
+    if found.cortex:
+        with collecting(problems):
+            pairs = describe_prf_scans(found.cortex, problems)
+            kept = _long_enough([scan for scan, _ in pairs], found)
+            found.prf_scans = [(scan, cortex) for scan, cortex in pairs if scan in kept]
+        with collecting(problems):
             if visit.settings.maps is not None:
                 imported_maps(found.cortex)
-        if visit.settings.betas is not None and found.cortex:
-            from vfcortex.measuring.betas import check_betas
-
-            found.problems += check_betas(visit.betas, found.cortex)
-    except InputError as problem:
-        found.problems.append(problem)
-    found.problems = list({str(problem): problem for problem in found.problems}.values())
+        with collecting(problems):
+            _inspect_betas(visit, found.cortex, found)
+    with collecting(problems):
+        _check_hrf_file(visit, found.scans)
+    found.inputs += [InputUse(run, "run", False, why) for run, why in visit.unused_runs.items()]
+    found.problems = list({str(problem): problem for problem in problems}.values())
     return found
+
+
+def _long_enough(scans: list[Scan], found: Inspection) -> list[Scan]:
+    """The scans that are worth fitting. Each is accounted for, and any cut short is warned of."""
+    kept = [scan for scan in scans if _is_long_enough(scan)]
+    for scan in scans:
+        name, length = scan.files.name, f"only {scan.n_volumes} usable volumes"
+        alike = [other for other in kept if other.kind == scan.kind]
+        if scan not in kept and set(scan.eyes) <= {eye for other in alike for eye in other.eyes}:
+            found.inputs.append(InputUse(name, "run", False, f"cut short, with {length}"))
+            warn(f"{name}: cut short, with {length}, so not measured.")
+        elif scan not in kept:
+            cause = f"has {length}, and no other run of {listed(scan.eyes)} takes its place"
+            found.problems.append(
+                InputError(scan.images.first, cause, f"Restore it, or use --exclude {name}")
+            )
+        elif scan.overrun and _is_full_length(scan, alike):
+            found.problems.append(scan.overrun)
+        else:
+            found.inputs += scan.inputs
+            _warn_if_cut_short(scan)
+    return kept
+
+
+def _is_long_enough(scan: Scan) -> bool:
+    cut = scan.overrun or (scan.presentation and scan.presentation.cut_short)
+    brief = scan.n_volumes < MIN_VOLUMES or (cut and scan.n_volumes * scan.tr < MIN_CUT_SECONDS)
+    return not brief and (scan.events is None or not scan.events.empty)
+
+
+def _is_full_length(scan: Scan, others: list[Scan]) -> bool:
+    """Whether it is as long as its task's longest other run. Scans are not stopped alike twice."""
+    lengths = [s.stored_volumes for s in others if s.task == scan.task and s is not scan]
+    return scan.stored_volumes >= max(lengths, default=math.inf)
+
+
+def _warn_if_cut_short(scan: Scan) -> None:
+    """Warn of what no presenter's log explains."""
+    if scan.overrun:
+        warn(
+            f"{scan.overrun.source}: {scan.overrun.cause}. The scan is taken to have been stopped "
+            "early. If it was not, check the TR and that these events are this run's."
+        )
+    elif scan.n_volumes < scan.stored_volumes and scan.presentation is None:
+        warn(
+            f"{scan.files.events}: its events end early, so only the first {scan.n_volumes} of "
+            f"{scan.stored_volumes} volumes are used. If the stimulus was not stopped, check the "
+            "TR and the units."
+        )
+
+
+def _with_common_levels(scans: list[Scan]) -> list[Scan]:
+    tables = merge_rounded([scan.events for scan in scans])
+    return [replace(scan, events=events) for scan, events in zip(scans, tables, strict=True)]
+
+
+def _inspect_betas(visit: Visit, cortex: Cortex, found: Inspection) -> None:
+    if visit.settings.betas is None:
+        return
+    from vfcortex.measuring.betas import check_betas
+
+    for (eye, run), rows in visit.betas.groupby(["eye", "run"]):
+        name = f"{visit.name}_acq-{eye}_run-{run}"
+        excluded = any(matches(pattern, name) for pattern in visit.excluded)
+        reason, lines = "excluded on request" * excluded, line_ranges(rows.index)
+        found.inputs.append(InputUse(name, "betas", not excluded, reason, len(rows), lines))
+    found.problems += check_betas(visit.betas, cortex)
+
+
+def _check_hrf_file(visit: Visit, scans: list[Scan]) -> None:
+    if visit.settings.hrf_file is not None and scans:
+        read_hrf(visit.settings.hrf_file, scans[0].tr)
 
 
 def input_files(visit: Visit) -> list[Path]:
@@ -83,6 +160,9 @@ def input_files(visit: Visit) -> list[Path]:
     for run in runs:
         space = next((s for s in (settings.space, *bids.SPACES) if s and s in run.bold), "")
         others += [*run.bold.get(space, {}).values(), run.events, run.aperture, run.confounds]
+        if run.events is not None:
+            others += [log_of(run.events), log_of(run.events).with_suffix(".json")]
+        others += fmriprep.records(run, study.fmriprep)
         recordings = filter(None, (recording_of(visit, run, eye) for eye in EYES))
         others += [path for recording in recordings for path in recording_files(recording)]
         place = run.raw.parent.relative_to(study.folder)
@@ -93,7 +173,7 @@ def input_files(visit: Visit) -> list[Path]:
             for path in (root / folder).glob("*.json")
             if all(run.entities.get(key, value) == value for key, value in entities(path).items())
         ]
-    others.append(bids.find_transform(study.fmriprep, person, visit.session))
+    others.append(fmriprep.find_transform(study.fmriprep, person, visit.session))
     if settings.betas is not None:
         from vfcortex.measuring.betas import beta_files
 

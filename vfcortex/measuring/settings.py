@@ -97,9 +97,14 @@ class Settings:
             if value is not None and not (math.isfinite(value) and value > 0):
                 raise InputError(name, f"is {value}", "Give a number above 0")
 
+    @property
+    def hrf_file(self) -> Path | None:
+        """The HRF's file, or None if it is named or fitted."""
+        return None if self.hrf in (*NAMED, "fit") else Path(self.hrf)
+
     def _paths(self) -> dict[str, Path]:
         names = ["fmriprep_dir", "fs_subjects_dir", "betas", "conditions", "maps", "gaze"]
-        names += [] if self.hrf in (*NAMED, "fit") else ["hrf"]
+        names += [] if self.hrf_file is None else ["hrf"]
         return {name: Path(path) for name in names if (path := getattr(self, name)) is not None}
 
     def check_paths(self) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from vfcortex.errors import InputError
+from vfcortex.io.bids import fmriprep
 from vfcortex.io.bids import runs as bids
 from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.bids.participants import read_participants, read_visit_dates
@@ -31,12 +32,16 @@ class Study:
     @property
     def fmriprep(self) -> Path:
         given = self.settings.fmriprep_dir
-        return bids.fmriprep_folder(self.folder) if given is None else Path(given)
+        return fmriprep.fmriprep_folder(self.folder) if given is None else Path(given)
 
     @property
     def subjects(self) -> list[Path]:
         given = self.settings.fs_subjects_dir
-        return bids.subjects_folders(self.folder, self.fmriprep) if given is None else [Path(given)]
+        return (
+            fmriprep.subjects_folders(self.folder, self.fmriprep)
+            if given is None
+            else [Path(given)]
+        )
 
     def check(self) -> None:
         if not self.folder.is_dir():
@@ -180,12 +185,20 @@ class Visit:
 
     def anatomy(self) -> Path:
         """The FreeSurfer subject that all of the person's visits are mapped on."""
-        return bids.find_subject(self.study.subjects, self.participant, [None, *self.history])
+        return fmriprep.find_subject(self.study.subjects, self.participant, [None, *self.history])
 
     def native_anatomy(self, session: str | None) -> Path:
         """The FreeSurfer subject that a session's data were sampled on."""
-        order = [session, None, *self.history]
-        return bids.find_subject(self.study.subjects, self.participant, order)
+        if session not in self._subjects:
+            study, order = self.study, [session, None, *self.history]
+            self._subjects[session] = fmriprep.subject_used(
+                study.subjects, study.fmriprep, self.participant, order
+            )
+        return self._subjects[session]
+
+    @cached_property
+    def _subjects(self) -> dict[str | None, Path]:
+        return {}
 
     def facts(self) -> dict[str, Any]:
         """``date``, ``age``, ``site`` and ``name``; None where the study does not say."""

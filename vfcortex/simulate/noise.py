@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.io.bids.confounds import MOTION
-from vfcortex.quality.motion import framewise_displacement
+from vfcortex.io.bids.confounds import MOTION, framewise_displacement
 from vfcortex.simulate.anatomy import smooth_fields
 
 # Random waves whose sum is the noise that neighbouring vertices share.

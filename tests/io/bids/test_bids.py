@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from vfcortex.errors import InputError, VfcortexWarning
+from vfcortex.io.bids import fmriprep as prep
 from vfcortex.io.bids import runs as bids
-from vfcortex.io.bids.confounds import load_confounds
+from vfcortex.io.bids.confounds import framewise_displacement, load_confounds
 from vfcortex.io.bids.eyes import stated_eye
-from vfcortex.measuring.acquisition import choose_images, repetition_time, start_time
-from vfcortex.quality.motion import framewise_displacement
+from vfcortex.measuring.acquisition import choose_images, repetition_time
 
 
 def lay_out(listing, folder):
@@ -18,7 +18,7 @@ def lay_out(listing, folder):
         if "fmriprep" in line or "/surf/" in line:
             (folder / line).parent.mkdir(parents=True, exist_ok=True)
             (folder / line).write_text("{}" if line.endswith(".json") else "")
-    return bids.fmriprep_folder(folder)
+    return prep.fmriprep_folder(folder)
 
 
 def test_real_fmriprep_names_and_sidecars_are_resolved(shared, tmp_path):
@@ -35,8 +35,9 @@ def test_real_fmriprep_names_and_sidecars_are_resolved(shared, tmp_path):
     assert run.bold["T1w"]["volume"].name.endswith("run-1_space-T1w_desc-preproc_bold.nii.gz")
     images = choose_images(run, None)
     assert "hemi-L" in images.files["lh"].name and "hemi-R" in images.files["rh"].name
-    assert (repetition_time(run, images), start_time(run, images)) == (1.2, 0.549)
-    assert bids.find_transform(fmriprep, "sub-01", "ses-02").parent.name == "anat"
+    assert repetition_time(run, images) == (1.2, "")
+    assert prep.start_time(run, fmriprep, 1.2) == (0.549, "")
+    assert prep.find_transform(fmriprep, "sub-01", "ses-02").parent.name == "anat"
 
 
 def test_older_names_with_space_before_hemi_are_resolved(shared, tmp_path):
@@ -44,8 +45,8 @@ def test_older_names_with_space_before_hemi_are_resolved(shared, tmp_path):
     runs = bids.find_runs(tmp_path, fmriprep, "sub-wlsubj001", "ses-nyu3t01")
     assert len(runs) == 12
     assert choose_images(runs[0], None).files["rh"].name.endswith("fsnative_hemi-R.func.mgz")
-    folders = bids.subjects_folders(tmp_path, fmriprep)
-    subject = bids.find_subject(folders, "sub-wlsubj001", ["ses-nyu3t01"])
+    folders = prep.subjects_folders(tmp_path, fmriprep)
+    subject = prep.find_subject(folders, "sub-wlsubj001", ["ses-nyu3t01"])
     assert subject == tmp_path / "derivatives/freesurfer/sub-wlsubj001"
 
 
@@ -81,10 +82,10 @@ def test_a_multi_echo_run_keeps_the_eye_in_its_echoes_sidecars(tmp_path):
 
 def test_a_subject_named_for_several_sessions_is_found_unless_there_are_two(tmp_path):
     touch(tmp_path, "sub-01_ses-1+2/surf/lh.white", "sub-011_ses-1/surf/lh.white")
-    assert bids.find_subject([tmp_path], "sub-01", ["ses-1"]).name == "sub-01_ses-1+2"
+    assert prep.find_subject([tmp_path], "sub-01", ["ses-1"]).name == "sub-01_ses-1+2"
     touch(tmp_path, "sub-01_ses-multi+1f2e/surf/lh.white")
     with pytest.raises(InputError, match="none is a visit's"):
-        bids.find_subject([tmp_path], "sub-01", ["ses-1"])
+        prep.find_subject([tmp_path], "sub-01", ["ses-1"])
 
 
 @pytest.mark.parametrize(

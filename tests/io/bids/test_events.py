@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from vfcortex.errors import InputError, VfcortexWarning
-from vfcortex.io.bids.events import check_timing, is_stimulus_table, read_events
+from vfcortex.io.bids.event_timing import check_timing
+from vfcortex.io.bids.events import is_stimulus_table, read_events
 
 HEADER = "onset,duration,spatial_frequency,contrast\n"
 

@@ -8,8 +8,11 @@ import numpy as np
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.io.tables.reading import Column, read_table
-from vfcortex.quality.motion import censored_volumes, framewise_displacement
 
+# mm. Framewise displacement measures rotations on a sphere of this radius, as fMRIPrep does.
+HEAD_RADIUS_MM = 50.0
+# mm. Volumes with a larger step are censored: the limit that is usual for task fMRI.
+CENSOR_MM = 0.9
 MOTION = ("trans_x", "trans_y", "trans_z", "rot_x", "rot_y", "rot_z")
 _UNUSED = ("global_signal", "csf", "white_matter", "dvars", "std_dvars", "a_comp_cor_00")
 _DIFFERENCES = {"framewise_displacement", "dvars", "std_dvars"}
@@ -45,7 +48,14 @@ class Confounds:
 
     @property
     def censored(self) -> Array:
-        return censored_volumes(self.displacement)
+        """Each volume with a large step, and the next, whose spin history the step disturbs."""
+        moved = self.displacement > CENSOR_MM
+        return np.asarray(moved | np.append(False, moved[:-1]))
+
+    def first(self, n_volumes: int) -> "Confounds":
+        """The same for a run that is cut to its first volumes."""
+        parts = (self.motion, self.displacement, self.steady)
+        return Confounds(self.parameters, *(part[:n_volumes] for part in parts))
 
     @property
     def names(self) -> list[str]:
@@ -64,7 +74,14 @@ class Confounds:
         )
 
 
+def framewise_displacement(motion: Array) -> Array:
+    """The summed step to each volume in mm, from (volume, 6) shifts (mm) and turns (radians)."""
+    steps = np.abs(np.diff(motion, axis=0, prepend=motion[:1]))
+    return np.asarray(steps[:, :3].sum(axis=1) + HEAD_RADIUS_MM * steps[:, 3:].sum(axis=1))
+
+
 def load_confounds(path: StrPath, n_volumes: int) -> Confounds:
+    """Read fMRIPrep's confounds table, or SPM's ``rp_*.txt``, for a run of so many volumes."""
     path = Path(path)
     steady = displacement = None
     parameters: tuple[str, ...] = MOTION

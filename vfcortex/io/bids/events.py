@@ -1,19 +1,19 @@
 """Events tables: what was shown, and when."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io.bids.inheritance import inherited_sidecar
-from vfcortex.io.tables.cells import squash
+from vfcortex.io.bids.event_labels import row_kinds, shows_nothing
+from vfcortex.io.bids.event_levels import LEVELS, merge_rounded
+from vfcortex.io.bids.event_overlaps import on_screen
+from vfcortex.io.bids.units import sidecar_units
 from vfcortex.io.tables.grid import read_sheets
-from vfcortex.io.tables.numbers import CPD, FRACTION, SECONDS, unit_key
+from vfcortex.io.tables.numbers import CPD, FRACTION, SECONDS
 from vfcortex.io.tables.reading import Column, Table, columns_in, load_table, scaled
 
 _TIMING = (
@@ -32,15 +32,40 @@ _STIMULUS = (
     Column("coherence", "number", ("motion_coherence",), required=False, units=FRACTION),
 )
 _TRIAL_TYPE = Column("trial_type", aliases=("condition",), required=False)
-_EYE = Column("eye", "eye", required=False)
+_EYE = Column("eye", "eye", ("viewing_eye", "stimulated_eye", "tested_eye"), required=False)
 _COLUMNS = (*_TIMING, *_STIMULUS, _TRIAL_TYPE, _EYE)
-_RESTS = {"rest", "blank", "baseline", "fixation", "null", "grey", "gray", "iti", "isi", "off"}
-# No stimulus of these designs lasts this long, and few are briefer than this in milliseconds.
-_LONGEST_EVENT = 200.0
+_LIMITS = {
+    "onset": (-np.inf, np.inf, "a time in seconds"),
+    "spatial_frequency": (0, 100, "cycles per degree, up to 100"),
+    "contrast": (0, 1, "a fraction from 0 to 1, or a percentage up to 100"),
+    "coherence": (0, 1, "a fraction from 0 to 1, or a percentage up to 100"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """An events table, with every row accounted for. Each part is indexed by line.
+
+    Attributes
+    ----------
+    stimuli
+        As `read_events` returns them.
+    left_out
+        Why each of the other rows is not a stimulus of its own.
+    details
+        The onset and the remaining columns of every row that has a stimulus's values.
+    """
+
+    stimuli: pd.DataFrame
+    left_out: pd.Series
+    details: pd.DataFrame
 
 
 def read_events(path: StrPath, *, conditions: StrPath | None = None) -> pd.DataFrame:
-    """Read the stimuli of one run. Rests and blanks are left out.
+    """Read what was on the screen in one run.
+
+    Rests and responses are left out, even if they carry a trial's values. Rows that repeat or
+    overlap one stimulus are joined, and levels that differ only by rounding are made equal.
 
     Parameters
     ----------
@@ -57,21 +82,44 @@ def read_events(path: StrPath, *, conditions: StrPath | None = None) -> pd.DataF
         ``contrast`` (Michelson fraction); ``coherence`` (fraction) and ``eye`` if the file has
         them. A motion design may lack ``spatial_frequency``.
     """
-    events = _in_our_units(path, load_table(path, _COLUMNS))
-    if conditions is not None and "trial_type" in events and not _describes_stimuli(set(events)):
-        events = _with_conditions(path, events, conditions)
-    if "coherence" in events and events["coherence"].isna().all():
-        events = events.drop(columns="coherence")
-    if not _describes_stimuli(set(events)):
-        lacking = [name for name in ("spatial_frequency", "contrast") if name not in events]
+    return load_events(path, conditions=conditions).stimuli.reset_index(drop=True)
+
+
+def load_events(path: StrPath, *, conditions: StrPath | None = None) -> Events:
+    """As `read_events`, with the account of the other rows."""
+    rows = _in_our_units(path, load_table(path, _COLUMNS, others=True))
+    defined = None
+    if conditions is not None and "trial_type" in rows:
+        rows, defined = _with_conditions(path, rows, conditions)
+    return find_stimuli(path, rows, defined)
+
+
+def find_stimuli(path: StrPath, rows: pd.DataFrame, defined: pd.Series | None = None) -> Events:
+    """Find the stimuli among rows that are in our units.
+
+    ``defined`` marks the rows that a conditions table defines, whose labels are then not read.
+    """
+    if "coherence" in rows and rows["coherence"].isna().all():
+        rows = rows.drop(columns="coherence")
+    if not _describes_stimuli(set(rows)):
+        lacking = [name for name in ("spatial_frequency", "contrast") if name not in rows]
         remedy = "Add the column, or map each trial_type with a conditions table"
         raise InputError(path, f"has no column for {listed(lacking)}", remedy)
-    events = _without_rests(path, events)
-    _check_values(path, events)
-    if "eye" in events and events["eye"].isna().all():
-        events = events.drop(columns="eye")
-    names = [c.name for c in (*_TIMING, *_STIMULUS, _EYE) if c.name in events]
-    return events[names].sort_values("onset", kind="stable").reset_index(drop=True)
+    reasons, kinds = _non_stimuli(path, rows, defined)
+    shown = rows.drop(index=reasons.index)
+    if shown.empty:
+        cause = "lists no stimulus: every row's contrast or frequency is zero or missing"
+        raise InputError(path, cause, "Check that it is the file meant")
+    names = [column.name for column in (*_TIMING, *_STIMULUS, _EYE)]
+    used = [
+        name for name in names if name in shown and (name in names[:2] or shown[name].notna().any())
+    ]
+    _check_values(path, shown[used])
+    (stimuli,) = merge_rounded([shown[used].assign(kind=kinds)])
+    stimuli, joined = on_screen(path, stimuli, rows[kinds == "blank"])
+    details = shown.drop(columns=names[1:], errors="ignore")
+    _warn_of_echoes(path, stimuli, details)
+    return Events(stimuli[used], pd.Series({**reasons, **joined}, dtype=object), details)
 
 
 def is_stimulus_table(path: StrPath, *, conditions: StrPath | None = None) -> bool:
@@ -82,42 +130,13 @@ def is_stimulus_table(path: StrPath, *, conditions: StrPath | None = None) -> bo
     if conditions is None or "trial_type" not in found:
         return False
     shown = load_table(path, [_TRIAL_TYPE]).frame["trial_type"].dropna().str.casefold()
-    return bool(shown[~shown.isin(_RESTS)].isin(_read_conditions(conditions).index).any())
+    return bool(shown.isin(_read_conditions(conditions).dropna(how="all").index).any())
 
 
 def is_placeholder(path: StrPath) -> bool:
     """Whether an events file has no rows, as BIDS converters write it for the user to fill in."""
     lines = [line for sheet in read_sheets(path) for line in sheet.text.splitlines()]
     return not any(re.search(r"\d", line) for line in lines[1:])
-
-
-def check_timing(events: pd.DataFrame, path: StrPath, n_volumes: int, tr: float) -> None:
-    """Refuse events that cannot belong to a run of ``n_volumes`` volumes, ``tr`` seconds apart."""
-    length = n_volumes * tr
-    last = float(events["onset"].max())
-    run = f"the run lasts {length:g} s ({n_volumes} volumes at a TR of {tr:g} s)"
-    in_seconds = "Give onsets and durations in seconds, or put (ms) in their headings"
-    if last > 20 * length and last / 1000 <= length:
-        cause = f"has onsets up to {last:g}, which look like milliseconds: {run}"
-        raise InputError(path, cause, in_seconds)
-    if last >= length:
-        late = int((events["onset"] >= length).sum())
-        raise InputError(
-            path,
-            f"has {late} of {len(events)} onsets past the run's end, up to {last:g} s: {run}",
-            "Check the TR and that these events belong to this run; "
-            "if the scan was stopped early, remove the late events",
-        )
-    typical = float(events["duration"].median())
-    if typical > min(length, _LONGEST_EVENT):
-        cause = f"has durations of about {typical:g}, which look like milliseconds: {run}"
-        raise InputError(path, cause, in_seconds)
-    end = float((events["onset"] + events["duration"]).max())
-    if end <= 0:
-        cause = "has every event before the run's start"
-        raise InputError(path, cause, "Count onsets from the first volume")
-    if end < 0.6 * length:
-        warn(f"{path}: the last event ends at {end:g} s, but {run}. Check the TR and the units.")
 
 
 def _describes_stimuli(names: set[str]) -> bool:
@@ -127,42 +146,29 @@ def _describes_stimuli(names: set[str]) -> bool:
 def _in_our_units(path: StrPath, table: Table) -> pd.DataFrame:
     """Apply the units that the headings did not settle."""
     frame = table.frame.copy()
-    sidecar = {squash(name): entry for name, entry in inherited_sidecar(path).items()}
-    for column in (*_TIMING, *_STIMULUS):
-        if column.name not in frame:
-            continue
-        values, size = frame[column.name], table.units.get(column.name)
-        if size is None:
-            size = _sidecar_unit(path, sidecar, column)
-            values = scaled(values, size)
+    present = [column for column in (*_TIMING, *_STIMULUS) if column.name in frame]
+    stated = sidecar_units(path, *(column for column in present if column.name not in table.units))
+    for column in present:
+        values = scaled(frame[column.name], stated.get(column.name))
         if column.units is FRACTION:
-            if size == 0.01 and 0 < values.max() <= 0.01:
+            percent = {**stated, **table.units}.get(column.name) == FRACTION["%"]
+            if percent and 0 < values.max() <= 0.01:
                 warn(f"{path}: {column.name} is marked as percent, yet never exceeds 1%.")
-            elif size != 0.01 and values.max() > 1:
-                values = scaled(values, 0.01)
+            values = values if percent else as_fraction(values)
         frame[column.name] = values
     return frame
 
 
-def _sidecar_unit(path: StrPath, sidecar: Mapping[str, Any], column: Column) -> float | None:
-    for name in (column.name, *column.aliases):
-        entry = sidecar.get(squash(name))
-        unit = entry.get("Units", entry.get("units")) if isinstance(entry, dict) else None
-        if not isinstance(unit, str) or column.units is None:
-            continue
-        key = unit_key(unit)
-        if column.units is FRACTION:
-            return 0.01 if "%" in key or "percent" in key or key == "pct" else None
-        if key not in column.units and key not in ("", "n/a"):
-            cause = f"has a sidecar that gives {column.name} in {unit!r}, which is not known"
-            raise InputError(path, cause, f"Convert it to {next(iter(column.units))}")
-        return column.units.get(key)
-    return None
+def as_fraction(values: pd.Series) -> pd.Series:
+    """Contrasts or coherences of no stated unit, which are in percent if any exceeds 1."""
+    # Full contrast that was computed, and not typed, can be a hair above 1.
+    values = values.mask(np.isclose(values, 1, rtol=1e-5), 1.0)
+    return scaled(values, FRACTION["%"]) if values.max() > 1 else values
 
 
 def _read_conditions(path: StrPath) -> pd.DataFrame:
     named = replace(_TRIAL_TYPE, required=True, filled=True)
-    table = _in_our_units(path, load_table(path, [named, *_STIMULUS]))
+    table = _in_our_units(path, load_table(path, [named, *_STIMULUS, _EYE]))
     table["trial_type"] = table["trial_type"].str.casefold()
     table = table.drop_duplicates().set_index("trial_type")
     if table.index.has_duplicates:
@@ -171,48 +177,75 @@ def _read_conditions(path: StrPath) -> pd.DataFrame:
     return table
 
 
-def _with_conditions(path: StrPath, events: pd.DataFrame, conditions: StrPath) -> pd.DataFrame:
-    known = _read_conditions(conditions)
-    shown = events["trial_type"].str.casefold()
-    unknown = events["trial_type"][shown.notna() & ~shown.isin({*known.index, *_RESTS})]
-    if len(unknown):
+def _with_conditions(
+    path: StrPath, rows: pd.DataFrame, conditions: StrPath
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Add the columns that the events lack, and say which rows the conditions table defines."""
+    known, types = _read_conditions(conditions), rows["trial_type"].str.casefold()
+    defined = types.isin(known.index)
+    unknown = [t for t in rows["trial_type"][~defined].dropna().unique() if not shows_nothing(t)]
+    if unknown and not _describes_stimuli(set(rows)):
         raise InputError(
             conditions,
-            f"does not define {listed(unknown.unique().tolist())}, which {path} uses",
+            f"does not define {listed(unknown)}, which {path} uses",
             "Add a line for each, with n/a for any that is not a stimulus",
         )
-    return events.assign(**{n: shown.map(known[n]).astype(float) for n in known if n not in events})
+    added = known.columns.intersection(["eye"]) if _describes_stimuli(set(rows)) else known.columns
+    rows = rows.assign(**{name: types.map(known[name]) for name in added if name not in rows})
+    levels = [name for name in LEVELS if name in known]
+    if levels:
+        rests = types.isin(known.index[known[levels].isna().all(axis=1)])
+        rows.loc[rests, [name for name in LEVELS if name in rows]] = np.nan
+    return rows, defined
 
 
-def _without_rests(path: StrPath, events: pd.DataFrame) -> pd.DataFrame:
-    needed = events[["contrast", "coherence" if "coherence" in events else "spatial_frequency"]]
+def _non_stimuli(
+    path: StrPath, rows: pd.DataFrame, defined: pd.Series | None
+) -> tuple[pd.Series, pd.Series]:
+    """The reason for each row that shows nothing, and every row's kind."""
+    other = "coherence" if "coherence" in rows else "spatial_frequency"
+    needed = rows[["contrast", other]]
     # A motion trial may step either its contrast or its coherence alone.
-    zero = needed == 0
-    blank = zero.all(axis=1) if "coherence" in events else zero.any(axis=1)
-    shown = events[needed.notna().all(axis=1) & ~blank]
-    if shown.empty:
-        cause = "lists no stimulus: every row's contrast or frequency is zero or missing"
-        raise InputError(path, cause, "Check that it is the file meant")
-    if "coherence" in shown and "spatial_frequency" in shown:
-        return shown.dropna(axis=1, how="all")
-    return shown
+    zero = (needed == 0).all(axis=1) if other == "coherence" else (needed == 0).any(axis=1)
+    described = needed.notna().all(axis=1) & ~zero
+    kinds = row_kinds(rows, described)
+    if defined is not None:
+        kinds = kinds.mask(defined & described, "unknown")
+    labelled = kinds.isin(["blank", "background", "incidental"])
+    partial = ~(described | zero | labelled) & (needed.fillna(0) != 0).any(axis=1)
+    reasons = pd.Series("", rows.index, object)  # a rest, which needs no explanation
+    reasons[described & labelled] = "labelled as a rest or response, though it has a trial's values"
+    reasons[partial] = [f"has no {name}" for name in needed[partial].isna().idxmax(axis=1)]
+    if described.any() and (lost := partial & needed["contrast"].notna()).any():
+        warn(
+            f"{path}: a contrast but no {other} on line {listed(rows.index[lost].tolist())}, so "
+            "taken as a rest. If a stimulus was shown, fill it in."
+        )
+    return reasons[~described | labelled], kinds
 
 
-def _check_values(path: StrPath, events: pd.DataFrame) -> None:
-    limits = {
-        "onset": (-np.inf, np.inf, "a time in seconds"),
-        "duration": (1e-9, np.inf, "how long the stimulus was shown, in seconds"),
-        "spatial_frequency": (0, 100, "cycles per degree, up to 100"),
-        "contrast": (0, 1, "a fraction from 0 to 1, or a percentage up to 100"),
-        "coherence": (0, 1, "a fraction from 0 to 1, or a percentage up to 100"),
-    }
-    for name, (low, high, meaning) in limits.items():
-        if name not in events or (name == "spatial_frequency" and events[name].isna().any()):
+def _check_values(path: StrPath, rows: pd.DataFrame) -> None:
+    for name, (low, high, meaning) in _LIMITS.items():
+        if name not in rows or (name == "spatial_frequency" and rows[name].isna().any()):
             continue
-        wrong = events[name][~(events[name].between(low, high) & np.isfinite(events[name]))]
+        wrong = rows[name][~(rows[name].between(low, high) & np.isfinite(rows[name]))]
         if len(wrong):
             fault = "missing" if np.isnan(wrong.iloc[0]) else "out of range"
             raise InputError(path, f"line {wrong.index[0]}: {name} is {fault}", f"Give {meaning}")
-    if "eye" in events and events["eye"].notna().any() and events["eye"].isna().any():
-        line = events.index[events["eye"].isna()][0]
+    if "eye" in rows and rows["eye"].isna().any():
+        line = rows.index[rows["eye"].isna()][0]
         raise InputError(path, f"line {line} has no eye, though others do", "Fill it in")
+
+
+def _warn_of_echoes(path: StrPath, stimuli: pd.DataFrame, details: pd.DataFrame) -> None:
+    """Warn of a trial type that looks like a rest under a name that is not known as one."""
+    if "trial_type" not in details:
+        return
+    types, levels = details["trial_type"][stimuli.index], stimuli.reindex(columns=list(LEVELS))
+    repeats = (levels.fillna(-1).diff() == 0).all(axis=1) & (types != types.shift())
+    for name, own in repeats.groupby(types):
+        if own.all() and stimuli["level"][own.index].nunique() > 1:
+            warn(
+                f"{path}: every {name!r} row repeats the values of the row before it, and is "
+                "modelled as a stimulus. If it is a rest, list it with n/a in --conditions."
+            )

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
+import pandas as pd
+
 from vfcortex.errors import InputError, listed
 from vfcortex.field.coordinates import EYES
 from vfcortex.io.bids.inheritance import check_pattern, entities, inherited_sidecar, matches
@@ -19,6 +21,10 @@ _SIDES = {"right": "OD", "left": "OS", "righteye": "OD", "lefteye": "OS"}
 _NEVER_EYES = ("sub", "dir")
 # What the operator typed at the scanner's console, as dcm2niix records it.
 _TYPED_FIELDS = ("SeriesDescription", "ProtocolName", "TaskName")
+# Headings that say where a camera pointed, as RecordedEye does.
+_TRACKED = "record|track"
+# Headings under which left and right are a key or a direction.
+_NOT_OF_EYES = "resp|key|button|answer|choice|correct|hand|dir|ori|tilt|drift|motion|target|cue"
 
 
 def eyes_in(label: str, *, sides: bool = True) -> set[str]:
@@ -116,23 +122,63 @@ def _name_labels(run: RunFiles) -> dict[str, str]:
     return {key: label for key, label in run.entities.items() if key not in _NEVER_EYES}
 
 
+def eye_like_columns(
+    run: RunFiles, rows: pd.DataFrame, stated: Sequence[str], rules: Sequence[str]
+) -> dict[str, str]:
+    """The events' columns that may name one eye for the whole run, each with one of its values.
+
+    ``rows`` are `Events.details`, and ``stated`` is from `stated_eye`.
+
+    Raises
+    ------
+    InputError
+        If a column alternates between what may be the two eyes, and nothing settles that.
+    """
+    found = {}
+    for heading, cells in rows.select_dtypes(exclude="number").items():
+        # Under a monocular run, left and right cannot be its eyes.
+        sides = not (stated or re.search(_NOT_OF_EYES, heading)) or _names_viewing_eye(heading)
+        texts = cells.dropna().astype(str)
+        named = {
+            text: eyes for text in texts.unique() if len(eyes := eyes_in(text, sides=sides)) == 1
+        }
+        eyes = texts.map({text: min(eyes) for text, eyes in named.items()}).dropna()
+        # Two sides at one time are two parts of the screen.
+        eyes = eyes[eyes.groupby(rows["onset"]).transform("nunique") == 1]
+        if eyes.empty or re.search(_TRACKED, heading):
+            continue
+        found[heading] = texts[eyes.index[0]]
+        if eyes.nunique() > 1 and len(stated) < 2 and not ruled_eyes(run.name, rules):
+            raise InputError(
+                run.events or run.raw,
+                f"its {heading} ({listed(list(named), 4)}) may name both eyes in turn, and an eye "
+                "is never guessed",
+                "Add an eye column to the events or the --conditions table. If it does not name "
+                f"eyes, say which viewed the whole run with --eye {run.name}=OD, =OS or =OU",
+            )
+    return found
+
+
 def unstated_eyes(runs: Mapping[str, tuple[RunFiles, Mapping[str, str]]]) -> Iterator[InputError]:
     """Refuse runs that would be taken as binocular although something in them looks like an eye.
 
     Parameters
     ----------
     runs
-        A visit's runs that state no eye, by name: their files, and the other columns of their
-        events that have one value throughout.
+        A visit's runs that state no eye, by name: their files and their `eye_like_columns`.
     """
     labels, suspects = {}, {}
     for name, (run, columns) in runs.items():
         fields = {k: v for path in run.described_files for k, v in inherited_sidecar(path).items()}
-        texts = {f"the sidecar's {k}": v for k, v in fields.items() if _may_hold_eye(k, v)}
+        texts = {
+            f"the sidecar's {k}": v
+            for k, v in fields.items()
+            if isinstance(v, str) and (_names_viewing_eye(k) or k in _TYPED_FIELDS)
+        }
         texts |= {f"the events' {heading}": value for heading, value in columns.items()}
         labels[name] = _name_labels(run) | texts
         for key, label in labels[name].items():
-            if eyes_in(label) and (key not in texts or "eye" in key.lower()):
+            if eyes_in(label, sides=key not in texts or "eye" in key.lower()):
                 suspects.setdefault(name, key)
     for first, second in combinations(labels, 2):
         for key in sorted(labels[first].keys() & labels[second].keys()):
@@ -149,7 +195,5 @@ def unstated_eyes(runs: Mapping[str, tuple[RunFiles, Mapping[str, str]]]) -> Ite
         )
 
 
-def _may_hold_eye(field: str, value: object) -> bool:
-    # RecordedEye and the EyeTrack fields say where the camera pointed.
-    viewing = "eye" in field.lower() and not re.search("record|track", field.lower())
-    return isinstance(value, str) and (viewing or field in _TYPED_FIELDS)
+def _names_viewing_eye(heading: str) -> bool:
+    return "eye" in heading.lower() and not re.search(_TRACKED, heading.lower())

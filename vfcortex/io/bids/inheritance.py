@@ -1,6 +1,8 @@
 """BIDS names, and the sidecar fields that a file inherits from the folders above it."""
 
+import math
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +40,16 @@ def inherited_sidecar(path: StrPath) -> dict[str, Any]:
     for file in sidecar_files(path):
         fields |= read_json(file)
     return fields
+
+
+def number_field(fields: Mapping[str, Any], name: str, source: Path) -> float | None:
+    """A sidecar field that must be a number if it is there. ``source`` is the file described."""
+    value = fields.get(name)
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
+        raise InputError(source, f"its sidecar's {name} is {value!r}", "Give a plain number")
+    return float(value)
 
 
 def sidecar_files(path: StrPath) -> list[Path]:

@@ -1,12 +1,10 @@
 """Finding runs, and their companions, in a BIDS study and its fMRIPrep derivatives."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os.path import lexists
 from pathlib import Path
 
-from vfcortex.errors import InputError, listed
 from vfcortex.io.bids.events import is_placeholder
 from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.files import is_present, listing
@@ -35,6 +33,8 @@ class RunFiles:
         Where its raw BOLD file is or would be, from which sidecars are inherited.
     bold
         For each space, the ``lh`` and ``rh`` files, or the ``volume``.
+    other_bold
+        Its preprocessed BOLD in any other space, whose sidecars may say more.
     """
 
     name: str
@@ -43,6 +43,7 @@ class RunFiles:
     events: Path | None
     aperture: Path | None
     confounds: Path | None
+    other_bold: tuple[Path, ...] = ()
 
     @property
     def entities(self) -> dict[str, str]:
@@ -98,6 +99,10 @@ def _bold_part(path: Path) -> tuple[str, str] | None:
     return None
 
 
+def _is_series(path: Path) -> bool:
+    return "_bold." in path.name and path.suffix not in (".json", ".html", ".svg")
+
+
 def _inherited(folders: list[list[Path]], key: RunKey, endings: tuple[str, ...]) -> list[Path]:
     """The nearest and most specific files with such an ending whose entities are all the run's.
 
@@ -145,6 +150,16 @@ def sessions(bids_dir: Path, fmriprep_dir: Path) -> Iterator[tuple[str, str | No
         yield participant, session or None
 
 
+def find_bold(files: list[Path]) -> dict[RunKey, dict[str, dict[str, Path]]]:
+    """The usable BOLD among some files: by run, by space, and as ``lh``, ``rh`` or ``volume``."""
+    bold: dict[RunKey, dict[str, dict[str, Path]]] = {}
+    # The series that combines a run's echoes comes before any one of them.
+    for path in sorted(files, key=lambda path: "echo" in entities(path)):
+        if part := _bold_part(path):
+            bold.setdefault(_key(path), {}).setdefault(part[0], {}).setdefault(part[1], path)
+    return bold
+
+
 def find_runs(
     bids_dir: Path, fmriprep_dir: Path, participant: str, session: str | None
 ) -> list[RunFiles]:
@@ -154,22 +169,19 @@ def find_runs(
     for folder in folders[1:-1]:
         is_present(fmriprep_dir / folder)
     raw, derived = [listing(bids_dir / folder) for folder in folders], listing(fmriprep_dir / place)
-    bold: dict[RunKey, dict[str, dict[str, Path]]] = defaultdict(lambda: defaultdict(dict))
-    names: dict[RunKey, str] = {}
-    # The series that combines a run's echoes comes before any one of them.
-    for path in sorted(derived, key=lambda path: "echo" in entities(path)):
-        if part := _bold_part(path):
-            bold[_key(path)][part[0]].setdefault(part[1], path)
-            names.setdefault(_key(path), _name(path))
+    bold = find_bold(derived)
+    names = {
+        key: _name(next(iter(next(iter(spaces.values())).values()))) for key, spaces in bold.items()
+    }
     for path in raw[0]:
         key = _key(path)
         if path.name.endswith("_events.tsv") and (
             key in names or not any(set(key) <= set(other) for other in names)
         ):
             names[key] = _name(path)
-    for path in (*raw[0], *derived):
-        if "_bold." in path.name and path.suffix != ".json":
-            names.setdefault(_key(path), _name(path))
+    series = [path for path in derived if _is_series(path) and not _bold_part(path)]
+    for path in (*filter(_is_series, raw[0]), *series):
+        names.setdefault(_key(path), _name(path))
     confounds = {
         _key(path): path
         for path in derived
@@ -179,59 +191,11 @@ def find_runs(
         RunFiles(
             name=name,
             raw=bids_dir / place / _raw_name(name, raw[0]),
-            bold={space: dict(files) for space, files in bold[key].items()},
+            bold=bold.get(key, {}),
             events=_real_events(_inherited([*raw, derived], key, ("_events.tsv",))),
             aperture=next(iter(_inherited([*raw, derived], key, _APERTURE_ENDINGS)), None),
             confounds=confounds.get(key),
+            other_bold=tuple(path for path in series if _key(path) == key),
         )
         for key, name in sorted(names.items(), key=lambda item: item[1])
     ]
-
-
-def fmriprep_folder(bids_dir: Path) -> Path:
-    usual = bids_dir / "derivatives" / "fmriprep"
-    # Before version 21, fMRIPrep made its own folder inside the one that it was given.
-    return usual / "fmriprep" if (usual / "fmriprep").is_dir() else usual
-
-
-def subjects_folders(bids_dir: Path, fmriprep_dir: Path) -> list[Path]:
-    return [
-        fmriprep_dir / "sourcedata" / "freesurfer",
-        bids_dir / "derivatives" / "freesurfer",
-        fmriprep_dir.parent / "freesurfer",
-    ]
-
-
-def find_subject(folders: list[Path], participant: str, sessions: list[str | None]) -> Path:
-    """The FreeSurfer subject of the first of these sessions that has one, else the person's own."""
-    names = [f"{participant}_{session}" if session else participant for session in sessions]
-    for name in (*names, participant, participant.removeprefix("sub-")):
-        for folder in folders:
-            if (folder / name / "surf").is_dir():
-                return folder / name
-    # fMRIPrep names a subject for the sessions that it was made from, as in sub-01_ses-1+2.
-    for folder in folders:
-        found = sorted(path.parent for path in folder.glob(f"{participant}_ses-*/surf"))
-        if len(found) > 1:
-            raise InputError(
-                folder,
-                f"has the subjects {listed([path.name for path in found])}, and none is a visit's",
-                f"Link the one that the data were sampled on as {participant}",
-            )
-        if found:
-            return found[0]
-    raise InputError(
-        folders[0] / participant,
-        "there is no FreeSurfer subject with a surf folder here",
-        "Say where the subjects are with --fs-subjects-dir",
-    )
-
-
-def find_transform(fmriprep_dir: Path, participant: str, session: str | None) -> Path | None:
-    """fMRIPrep's transform between FreeSurfer's scan and its own T1w."""
-    for place in (session or "", "", "ses-*"):
-        for ends in ("from-fsnative_to-T1w", "from-T1w_to-fsnative"):
-            pattern = Path(participant, place, "anat", f"sub-*_{ends}_mode-image_xfm.txt")
-            for path in sorted(fmriprep_dir.glob(str(pattern))):
-                return path
-    return None

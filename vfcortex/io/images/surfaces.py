@@ -13,11 +13,14 @@ from nibabel.affines import from_matvec
 
 from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError
+from vfcortex.io.files import is_present
 from vfcortex.io.images.bold import reading
 from vfcortex.io.stored.atomic import replacing
 
 HEMISPHERES = ("lh", "rh")
 MAX_VERTICES = 2_000_000
+# Bytes. What Git, Cygwin and Samba write in place of a link is smaller.
+_LARGEST_STUB = 4096
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"
 # FreeSurfer's "use real RAS" tag, set. It follows the triangles.
 _SCANNER_RAS = b"\0\0\0\2\0\0\0\1"
@@ -57,12 +60,13 @@ class Hemisphere:
 def surface_files(subject: StrPath, hemi: str) -> list[Path]:
     """The white, pial and registered-sphere files."""
     folder = Path(subject) / "surf"
-    # From FreeSurfer 7, ?h.pial is a link, which copying often loses.
+    # From FreeSurfer 7, ?h.pial is a link, which copying often loses or turns into a line of text.
     pials = [folder / f"{hemi}.{name}" for name in ("pial", "pial.T2", "pial.FLAIR", "pial.T1")]
-    pial = next((path for path in pials if path.is_file()), pials[0])
+    whole = (path for path in pials if path.is_file() and not _is_stub(path))
+    pial = next(whole, pials[0])
     files = [folder / f"{hemi}.white", pial, folder / f"{hemi}.sphere.reg"]
     for path in files:
-        if not path.is_file():
+        if not is_present(path):
             raise InputError(
                 path,
                 "is missing",
@@ -71,7 +75,26 @@ def surface_files(subject: StrPath, hemi: str) -> list[Path]:
     return files
 
 
+def _is_stub(path: Path) -> bool:
+    return path.stat().st_size < _LARGEST_STUB and not path.read_bytes().startswith(_TRIANGLE_MAGIC)
+
+
+def count_vertices(subject: StrPath, hemi: str) -> int | None:
+    """The size of a subject's mesh from its white surface's header, or None if it has none."""
+    path = Path(subject) / "surf" / f"{hemi}.white"
+    return _header_count(path) if path.is_file() else None
+
+
+def _header_count(path: Path) -> int | None:
+    with reading(path), path.open("rb") as file:
+        if file.read(3) != _TRIANGLE_MAGIC:
+            return None
+        file.readline(10_000), file.readline(10_000)
+        return int.from_bytes(file.read(4), "big")
+
+
 def read_hemisphere(subject: StrPath, hemi: str) -> Hemisphere:
+    """Read and check the ``lh`` or ``rh`` surfaces of a FreeSurfer subject."""
     files = surface_files(subject, hemi)
     (white, faces, volume), (pial, *_), (sphere, *_) = (_read_surface(path) for path in files)
     for path, other in zip(files[1:], (pial, sphere), strict=True):
@@ -107,11 +130,9 @@ def check_sides(subject: StrPath, left: Hemisphere, right: Hemisphere) -> None:
 
 def _read_surface(path: Path) -> tuple[Array, Array, dict[str, Any]]:
     remedy = "Restore it from recon-all's output"
-    with path.open("rb") as file:
-        if file.read(3) != _TRIANGLE_MAGIC:
-            raise InputError(path, "is not a FreeSurfer triangle surface", remedy)
-        file.readline(10_000), file.readline(10_000)
-        count = int.from_bytes(file.read(4), "big")
+    count = _header_count(path)
+    if count is None:
+        raise InputError(path, "is not a FreeSurfer triangle surface", remedy)
     if count > MAX_VERTICES:
         raise InputError(path, f"claims {count:,} vertices; the limit is {MAX_VERTICES:,}", remedy)
     try:

@@ -12,7 +12,32 @@ from vfcortex.errors import InputError
 from vfcortex.io.images.bold import each_volume, open_image, read_header, reading
 
 _SECONDS = {"sec": 1.0, "msec": 1e-3}
+# A volume that holds a smaller share of the points is of some other part or person.
+_LEAST_COVERAGE = 0.05
 _LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+
+def voxels_at(path: Path, points: Array) -> tuple[Array, Array]:
+    """The (point, 3) voxel coordinates of scanner RAS points (mm), and which are in the volume."""
+    read_header(path)
+    with reading(path):
+        image = open_image(path)
+        header = image.header
+        if "sform_code" in header and not (header["sform_code"] or header["qform_code"]):
+            raise InputError(
+                path,
+                "has qform and sform codes of 0, so its left and right are unknown",
+                "Use the volume as your registration wrote it",
+            )
+        voxels = apply_affine(np.linalg.inv(image.affine), points)
+        inside = ((voxels >= -0.5) & (voxels <= np.array(image.shape[:3]) - 0.5)).all(axis=1)
+    if inside.mean() < _LEAST_COVERAGE:
+        raise InputError(
+            path,
+            "does not cover this subject's visual cortex",
+            "Give a volume that is registered to the subject's T1w scan",
+        )
+    return voxels, inside
 
 
 def sample_volume(path: StrPath, points: Array) -> Array:
@@ -21,25 +46,9 @@ def sample_volume(path: StrPath, points: Array) -> Array:
     Points outside the field of view are NaN.
     """
     path = Path(path)
-    read_header(path)
+    voxels, inside = voxels_at(path, points)
     with reading(path):
         image = open_image(path)
-        if "sform_code" in image.header and not (
-            image.header["sform_code"] or image.header["qform_code"]
-        ):
-            raise InputError(
-                path,
-                "has qform and sform codes of 0, so its left and right are unknown",
-                "Use the volume as your registration wrote it",
-            )
-        voxels = apply_affine(np.linalg.inv(image.affine), points)
-        inside = ((voxels >= -0.5) & (voxels <= np.array(image.shape[:3]) - 0.5)).all(axis=1)
-        if inside.mean() < 0.05:
-            raise InputError(
-                path,
-                "does not cover this subject's visual cortex",
-                "Give a volume that is registered to the subject's T1w scan",
-            )
         samples = np.array(
             [
                 ndimage.map_coordinates(volume, voxels.T, np.float32, order=1, mode="nearest")

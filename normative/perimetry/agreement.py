@@ -7,27 +7,24 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.errors import InputError
-from vfcortex.field import grid
 from vfcortex.field.sectors import QUADRANTS, shape
-from vfcortex.io.perimetry.deviations import general_height
 from vfcortex.io.perimetry.exam import Exam, exam_facts, exam_table
 from vfcortex.io.perimetry.matching import days_after
 from vfcortex.measurement import Measurement
 from vfcortex.normative.perimetry import concordance
-from vfcortex.normative.perimetry.grid import DEFECT_P, on_grid
+from vfcortex.normative.perimetry.pairing import choose_layout, on_grid, pair
 
 TABLES = (
     *("perimetry", "perimetry_exams", "perimetry_points"),
     *("perimetry_quadrants", "perimetry_agreement"),
 )
-# The bottom of the grey scale. A point with no response counts as this far down in any mean.
-DEEPEST = -30.0
 _KEYS = ["eye", "mapping", "spatial_frequency"]
-_BASIS = ["cortex_scale", "cortex_criterion", "perimetry_scale", "perimetry_criterion"]
+# What an agreement rests on. Rows that differ in any of these are never pooled.
+_BASIS = ["layout", "cortex_scale", "cortex_criterion", "perimetry_scale", "perimetry_criterion"]
 
 
 def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measurement:
-    """Set a visit's V1 slopes beside perimetry, over the 24-2 points that both measured.
+    """Set a visit's V1 slopes beside perimetry, at the test points that both measured.
 
     Parameters
     ----------
@@ -40,7 +37,7 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
     Returns
     -------
     Measurement
-        A copy with the tables named in `TABLES`, which docs/perimetry.md describes. With no
+        A copy with the tables named in `TABLES`, which docs/columns.md describes. With no
         exams it is unchanged.
     """
     if not exams:
@@ -49,17 +46,18 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
     if len(by_eye) < len(exams):
         raise InputError(exams[0].source, "gives several exams of one eye", "Choose one of them")
     sectors = measurement.sectors
-    cortex = sectors.query("area == 'V1' and metric == 'slope' and layout == '24-2'")
+    cortex = sectors.query("area == 'V1' and metric == 'slope'")
     points, agreement, used = [], [], set()
     for key, rows in cortex.groupby(_KEYS):
         keys = dict(zip(_KEYS, key, strict=True))
         partners = _partners(keys["eye"], by_eye)
-        field = on_grid(partners) if partners else pd.DataFrame()
+        layout = choose_layout(rows, partners) if partners else None
+        field = on_grid(partners, layout) if layout else pd.DataFrame()
         if field.empty:
             continue
-        # Without norms, one reference for both eyes lets a poor eye look poor.
-        both = cortex[cortex["spatial_frequency"] == keys["spatial_frequency"]]
-        paired = _paired(rows, field, _reference(both)).assign(**keys)
+        alike = {name: keys[name] for name in _KEYS[1:]} | {"layout": layout}
+        both = cortex[(cortex[list(alike)] == list(alike.values())).all(axis=1)]
+        paired = pair(both, field, keys["eye"]).assign(**keys)
         device = " + ".join(sorted({exam.device or "not stated" for exam in partners}))
         points.append(paired[[*_KEYS, *(name for name in paired if name not in (*_KEYS, *_BASIS))]])
         agreement.append(
@@ -68,6 +66,7 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
             | paired.iloc[0][_BASIS].to_dict()
             | _statistics(paired[paired["compared"]])
             | {"unreliable": _unreliable(rows)}
+            | _left_out(paired)
         )
         used |= {exam.eye for exam in partners}
     facts = pd.DataFrame([exam_facts(exam) for exam in exams]).assign(
@@ -91,7 +90,8 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
 def pool_agreement(measurements: Iterable[Measurement]) -> pd.DataFrame:
     """Agreement over patients, each of whom is one unit however many eyes and visits they give.
 
-    Unreliable eyes are left out. Devices, mappings, frequencies and criteria are never mixed.
+    Unreliable eyes are left out. Devices, mappings, frequencies, layouts and criteria are never
+    mixed.
 
     Returns
     -------
@@ -106,6 +106,7 @@ def pool_agreement(measurements: Iterable[Measurement]) -> pd.DataFrame:
         if "perimetry_agreement" not in measurement.tables:
             continue
         eyes, points = (measurement.tables[f"perimetry_{n}"] for n in ("agreement", "points"))
+        eyes = eyes.assign(layout=eyes.get("layout", "24-2"))  # release 1.0.0 had only that
         eyes = eyes.loc[eyes["unreliable"].isna(), ["eye", *strata, "rho"]]
         who = (
             measurement.info.get("participant_id") or measurement.sectors["participant_id"].iloc[0]
@@ -121,50 +122,19 @@ def _partners(eye: str, exams: dict[str, Exam]) -> list[Exam]:
     return [exams["OD"], exams["OS"]] if eye == "OU" and {"OD", "OS"} <= exams.keys() else []
 
 
-def _status(rows: pd.DataFrame) -> pd.Series:
-    implied = pd.Series(np.where(rows["value"].notna(), "ok", "not-mapped"), rows.index)
-    return rows["status"].fillna(implied) if "status" in rows else implied
-
-
-def _reference(rows: pd.DataFrame) -> float:
-    values = rows["value"][(_status(rows) == "ok") & (rows["value"] > 0)].to_numpy()
-    return general_height(values) if values.size else np.nan
-
-
 def _unreliable(rows: pd.DataFrame) -> str | None:
     return next(iter(rows["unreliable"].dropna()), None) if "unreliable" in rows else None
 
 
-def _paired(rows: pd.DataFrame, field: pd.DataFrame, reference: float) -> pd.DataFrame:
-    """The eye's 24-2 points, bar its blind spot, with what each test shows there."""
-    eye = rows["eye"].iloc[0]
-    places = [point for point in grid.points(eye) if point not in grid.blind_spot(eye)]
-    deviations, criterion = field["total_deviation"].notna().all(), field["criterion"].iloc[0]
-    field = field.drop(columns="criterion").reindex([grid.point_name(*point) for point in places])
-    field[["x", "y"]] = np.array(places, float)
-    field[["seen", "perimetry_defect"]] = field[["seen", "perimetry_defect"]].eq(True)
-    scored = "p" in rows and rows["p"].notna().any()
-    rows = rows.set_index("sector").reindex(field.index)
-    floor = _status(rows) == "floor"
-    if scored:
-        level, defect = rows["deviation"], floor | (rows["p"] < DEFECT_P)
-    else:
-        level, defect = 20 * np.log10(rows["value"].where(rows["value"] > 0) / reference), floor
-    # A response of zero or less has no dB, and is no response even if nothing has said so.
-    floor |= (_status(rows) == "ok") & (rows["value"] <= 0)
-    level = level.clip(lower=DEEPEST).mask(floor, DEEPEST).where(floor | (_status(rows) == "ok"))
-    paired = field.assign(
-        perimetry_db=field["total_deviation" if deviations else "sensitivity"],
-        cortex_db=level,
-        cortex_floor=floor,
-        cortex_defect=defect | floor,
-        compared=level.notna() & field["sensitivity"].notna(),
-        perimetry_criterion=criterion,
-        perimetry_scale="total deviation" if deviations else "sensitivity",
-        cortex_scale="deviation" if scored else "relative response",
-        cortex_criterion=f"p < {DEFECT_P:.0%} or below the floor" if scored else "below the floor",
-    )
-    return paired.rename_axis("sector").reset_index()
+def _left_out(points: pd.DataFrame) -> dict[str, int]:
+    """What the comparison passes over, so that it cannot look better than it is."""
+    defect = points["perimetry_defect"]
+    unjudged = points["cortex_unjudged"] & points["sensitivity"].notna()
+    return {
+        "defects_unjudged": int((unjudged & defect).sum()),
+        "normal_unjudged": int((unjudged & ~defect).sum()),
+        "defects_untested": int((defect & ~unjudged & ~points["compared"]).sum()),
+    }
 
 
 def _statistics(points: pd.DataFrame) -> dict[str, Any]:

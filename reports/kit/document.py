@@ -71,11 +71,13 @@ class Document:
             needed = text.height(self._notices, self._frame.width - 10, _NOTICE_SIZE, bold=True)
             self._notice_box, self.body = self._frame.cut_bottom(min(needed, _MOST_NOTICES) + 6, 4)
         self._pages: list[tuple[str, Page]] = []
+        # The last page and what is left of it, if a `Flow` is filling it.
+        self.unfilled: tuple[Page, Box] | None = None
 
     def page(self, title: str, subtitle: str = "") -> Page:
         """Start a page. Draw within its ``body``."""
         page, body = Page(self.size, self.body), self.body
-        room = body.width
+        room, self.unfilled = body.width, None
         if self.simulated:
             stamp = Box(body.right - 68, 25, 68, 14)
             page.rect(stamp, stroke=INK, width=0.9)

@@ -4,27 +4,49 @@ from vfcortex.reports.kit import text as type_
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import INK, Colour
+from vfcortex.reports.kit.palette import INK, MUTED, Colour
 from vfcortex.reports.kit.table import Table
 
+# In points.
 _GAP = 8.0
+# A section follows on from the one before if this share of the page is free.
+_FOLLOW = 0.45
 
 
 class Flow:
     """Starts a page, and further pages under the same title as they are needed.
 
+    With ``follow``, it starts under the last flow instead if that left much of its page empty.
+
     Attributes
     ----------
     page
         The page being filled.
-    free
-        What is left of it.
     """
 
-    def __init__(self, document: Document, title: str, subtitle: str = "") -> None:
+    def __init__(
+        self, document: Document, title: str, subtitle: str = "", *, follow: bool = False
+    ) -> None:
         self.document, self._title, self._subtitle = document, title, subtitle
-        self.page = document.page(title, subtitle)
-        self.free = self.page.body
+        unfilled = document.unfilled if follow else None
+        if unfilled and unfilled[1].height >= _FOLLOW * document.body.height:
+            self.page, self.free = unfilled
+            page, box = self.take(40, gap=4)
+            page.line([(box.x, box.y + 2), (box.right, box.y + 2)], colour=INK, width=0.7)
+            page.label(box.x, box.y + 17, title, size=14, bold=True, width=box.width)
+            page.label(box.x, box.y + 34, subtitle, size=8, colour=MUTED, width=box.width)
+        else:
+            self.page = document.page(title, subtitle)
+            self.free = self.page.body
+
+    @property
+    def free(self) -> Box:
+        """What is left of the page."""
+        return self._free
+
+    @free.setter
+    def free(self, box: Box) -> None:
+        self._free, self.document.unfilled = box, (self.page, box)
 
     def need(self, height: float) -> None:
         """Go to a new page unless this much is left."""

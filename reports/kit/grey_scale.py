@@ -6,7 +6,7 @@ sector by sector.
 """
 
 import io
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,6 +35,8 @@ _CHOICES = (
 )
 # How far an unsure place is blended with blue. Black stays darker than any normal grey.
 _VEIL = 0.45
+# In grid spacings: how far from a test point the picture reaches. This bridges the blind spot.
+_GAP_BRIDGED = 1.2
 # More greys than this cannot be told apart in print, and would only enlarge the file.
 _GREYS = 32
 # Points of height under the picture, for its ruler.
@@ -64,7 +66,7 @@ class GreyScale:
     """
 
     eye: str
-    shapes: list[sectors.Arc | sectors.Square]
+    shapes: Sequence[sectors.Arc | sectors.Square]
     levels: Array
     marks: Mapping[int, Mark]
     reach: float
@@ -144,7 +146,7 @@ class GreyScale:
         for quadrant in np.unique(quadrants):
             own, here = quadrants == quadrant, np.flatnonzero(of_places == quadrant)
             distance = np.hypot(x[here, None] - centres[own, 0], y[here, None] - centres[own, 1])
-            tested[here] = (distance <= spacing[own].max()).any(axis=1)
+            tested[here] = (distance <= _GAP_BRIDGED * spacing[own].max()).any(axis=1)
             # A place whose nearest point has no value is unknown, and is not filled in.
             here = here[np.isfinite(levels[own][distance.argmin(axis=1)])]
             known = own & np.isfinite(levels)
@@ -210,7 +212,7 @@ def grey_scale(
             levels.append(level)
     reach = min(radius, max((_outer_edge(shape) for shape in shapes), default=radius))
     by_atlas = "mapping" not in rows or bool(rows["mapping"].isin(["atlas", "hybrid"]).any())
-    sure_within = radius / (1 + sectors.ATLAS_ERROR)
+    sure_within = sectors.rim_start(radius)
     return GreyScale(eye, shapes, np.clip(levels, 0, 1), marks, reach, sure_within, by_atlas)
 
 
@@ -220,7 +222,7 @@ def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
     for index, level in enumerate((1.0, 0.0)):
         red, green, blue = np.array(grey(level)) + _VEIL * (np.array(UNKNOWN) - grey(level))
         page.rect(Box(x + 7 * index, y - 3.5, 7, 7), fill=(red, green, blue))
-    rim = "rim: unsure, as the stimulus may have missed this cortex"
+    rim = "rim: unsure, since this cortex may look past the screen"
     page.label(x + 18, y, rim, size=6.5, width=box.width - 18)
     page.rect(Box(x, y + 7.5, 14, 7), fill=UNKNOWN)
     used = 28 + page.label(x + 18, y + 11, "cannot be judged", size=6.5)

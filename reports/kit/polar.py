@@ -84,9 +84,11 @@ def polar_map(
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
         elif name in labels:
-            size, ink = min(side * 0.54, 8), ink_on(fill)
-            room = (radii[1] - radii[0]) * 1.35
-            page.label(*middle, labels[name], size=size, colour=ink, align="centre", width=room)
+            size, ink = min(side * 0.58, 8), ink_on(fill)
+            place, room = middle, (radii[1] - radii[0]) * 1.2
+            if layout == "ring-quadrant":
+                place, room = _beside_meridian(centre, middle, 1.4 * size)
+            page.label(*place, labels[name], size=size, colour=ink, align="centre", width=room)
         elif name in p:
             draw_probability(page, Box.around(*middle, side), p[name])
     # Left white, the unmeasured centre would look like foveal sparing.
@@ -125,6 +127,15 @@ def _radius(eccentricity: float, reach: float, edges: list[float]) -> float:
 def _middle(centre: Point, radius: float, angle: float) -> Point:
     turn = math.radians(angle)
     return centre[0] + radius * math.cos(turn), centre[1] - radius * math.sin(turn)
+
+
+def _beside_meridian(centre: Point, middle: Point, offset: float) -> tuple[Point, float]:
+    """A label's place and width beside the vertical meridian, where its ring runs along it."""
+    dx, dy = middle[0] - centre[0], middle[1] - centre[1]
+    across = min(offset, abs(dx))
+    down = math.sqrt(dx**2 + dy**2 - across**2)
+    place = centre[0] + math.copysign(across, dx), centre[1] + math.copysign(down, dy)
+    return place, 2 * across - 1
 
 
 def _ruler(page: Page, centre: Point, reach: float, edges: list[float]) -> None:

@@ -46,9 +46,9 @@ _STATUS_MARKS = (Mark.FLOOR, Mark.NOT_STIMULATED, Mark.NOT_MAPPED, Mark.NO_SIGNA
 def marks_of(rows: pd.DataFrame, column: str = "value") -> dict[str, Mark]:
     """The marks, by sector, on a map of this column of one layout's rows.
 
-    On a map of scores, a sector that the norms lack, or where even a blind one would pass, is
-    marked so that it looks neither normal nor lost. If it responds above the floor, it still has
-    a deviation to show.
+    On a map of scores, a sector is marked so that it looks neither normal nor lost if the norms
+    lack it, if healthy cortex is silent there, or if even a blind one would pass. In the last case
+    it still has a deviation to show, provided that it responds.
     """
 
     def numbers(name: str, default: float = np.nan) -> Array:
@@ -64,7 +64,8 @@ def marks_of(rows: pd.DataFrame, column: str = "value") -> dict[str, Mark]:
         doubtful = (numbers("informative", 1) == 0) & ~(p < LEVELS[0])
         doubtful &= (status == "floor") | (column in ("p", "pattern_p"))
         unscored = np.isfinite(numbers("value")) & np.isnan(p) & ("p" in rows)
-        marks[doubtful | unscored] = Mark.UNJUDGED
+        silent_in_health = numbers("responds", 1) == 0
+        marks[doubtful | unscored | silent_in_health] = Mark.UNJUDGED
     marks[status == "not-stimulated"] = Mark.NOT_STIMULATED
     marks[status == "not-mapped"] = Mark.NOT_MAPPED
     marks[(status == "not-mapped") & (numbers("dropout") > MAX_DROPOUT)] = Mark.NO_SIGNAL

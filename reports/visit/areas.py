@@ -3,7 +3,8 @@
 from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
-from vfcortex.reports.visit import maps, verdict
+from vfcortex.reports.kit.symbols import z_key
+from vfcortex.reports.visit import maps
 from vfcortex.reports.visit.data import VisitView
 
 
@@ -18,18 +19,21 @@ def draw(flow: Flow, visit: VisitView) -> None:
     ]
     if not panels:
         return
-    areas = wording.in_words(visit.areas[1:])
-    flow.heading(f"{areas}, {wording.short_name(metric, frequency)}", keep=172)
     scored = any(panel.scored for panel in panels)
-    scale = maps.shading(visit, metric, scored=scored)
-    page, box = flow.take(140, gap=3)
-    for panel, place in zip(panels, box.columns(max(len(panels), 4), 2), strict=False):
-        caption, picture = place.cut_bottom(20)
-        layout = panel.polar or panel.finest
-        maps.shaded(page, picture, panel, layout, scale, f"{panel.area}, {panel.eye}")
-        result = verdict.in_brief(visit, panel, "\n")
-        page.text(caption, result, size=7, colour=MUTED, align="centre")
-    page, box = flow.take(27)
-    key, strip = box.columns((2.6, 1), 10)
-    maps.key(page, key, visit, scored=scored, probabilities=False)
-    scale.key(page, strip)
+    areas, name = wording.in_words(visit.areas[1:]), wording.short_name(metric, frequency)
+    flow.heading(f"{areas}, {name}" + ": z-scores" * scored, keep=178)
+    scale = maps.shading(visit, metric, scored=False)
+    page, box = flow.take(148, gap=3)
+    for panel, place in zip(panels, box.columns(max(len(panels), 3), 2), strict=False):
+        caption, picture = place.cut_bottom(11)
+        if scored:
+            maps.z_scores(page, picture, panel, f"{panel.area}, {panel.eye}")
+        else:
+            maps.shaded(page, picture, panel, scale, f"{panel.area}, {panel.eye}")
+        line = "" if panel.unreliable else wording.index_line(panel.summary, "md", metric)
+        page.text(caption, line, size=7, colour=MUTED, align="centre")
+    page, box = flow.take(26)
+    if scored:
+        z_key(page, box)
+    else:
+        scale.key(page, box.cut_left(190)[0])

@@ -30,6 +30,7 @@ def draw(document: Document, visit: VisitView) -> None:
         "Contrast response",
         f"The response of {visit.area} at each contrast, ± 1 standard error, with the fitted "
         "curve: slope × √contrast.",
+        follow=True,
     )
     styles = {frequency: series(index) for index, frequency in enumerate(frequencies)}
     entries = [(wording.short_name("slope", each), styles[each]) for each in frequencies]

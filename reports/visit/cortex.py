@@ -36,6 +36,7 @@ def draw(document: Document, visit: VisitView) -> None:
         "Cortex",
         "Flattened, with V1 flanked by V2 and then V3. Each hemisphere sees the opposite side, "
         "and its lower part the upper field.",
+        follow=True,
     )
     if not flat.empty:
         _pictures(flow, visit, flat)
@@ -102,6 +103,7 @@ def _tag(page: Page, place: tuple[float, float], name: str) -> None:
 
 def _calibration(flow: Flow, visit: VisitView, vertices: pd.DataFrame) -> None:
     flow.heading("Calibration of the atlas", keep=110)
+    calibrated_atlas = any("scale" in row for row in visit.records("calibration"))
     page, box = flow.take(110, gap=0)
     left, right = box.columns((1.15, 1), 16)
     rows = [
@@ -114,8 +116,10 @@ def _calibration(flow: Flow, visit: VisitView, vertices: pd.DataFrame) -> None:
         "Hoyt's magnification, scale / (eccentricity + 0.75°), with the scale set by V1's area. "
         "V2 and V3 are not calibrated themselves: they take V1's correction."
     )
+    if not calibrated_atlas:
+        method = "The atlas was not calibrated: it keeps the template's own eccentricities."
     page.text(left.cut_top(used, 6)[1], method, size=7.5, colour=MUTED)
-    if "template_eccentricity" not in vertices:
+    if "template_eccentricity" not in vertices or not calibrated_atlas:
         return
     key, right = right.cut_right(78)
     ticks = (0.5, 1, 2, 5, 10, 20, 50)

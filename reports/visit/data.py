@@ -1,32 +1,32 @@
 """A measurement, arranged for drawing."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from vfcortex.errors import InputError, listed
 from vfcortex.field import schema
 from vfcortex.field.coordinates import EYES
-from vfcortex.field.sectors import DEFAULT_RADIUS, LAYOUTS
+from vfcortex.field.sectors import DEFAULT_RADIUS, FINEST_POLAR_FIRST, LAYOUTS, SMALL_RADIUS
 from vfcortex.measurement import Measurement
-from vfcortex.reports.kit.symbols import LEVELS, Mark, marks_of
+from vfcortex.reports.kit.symbols import Mark, marks_of
 from vfcortex.reports.visit.facts import facts_of, unreliable_eyes
 
 Row = dict[str, Any]
 
-# With more frequencies than this, only those of page one get pages of their own.
-MOST_SINGLE_FIELDS = 4
 # Blind cortex has no peak frequency, so these metrics cannot show it.
 PEAKS = ("sfp", "psft_peak")
 
 # Fields are read as the patient sees them, so the left eye is printed on the left.
 _EYE_ORDER = ("OS", "OD", "OU")
-_POLAR = ("ring-quadrant", "ring-wedge", "quadrant", "wedge", "ring", "field")
 _KEYS = ["eye", "area", "metric", "spatial_frequency"]
+# cpd: those of Chow-Wing-Bom et al. (2025).
 _STANDARD_FREQUENCIES = (0.3, 3.0)
 _SEVERITY = {"outside": 2, "borderline": 1}
 
@@ -41,8 +41,8 @@ class Panel:
         Its row of the scored summary; empty if it has none.
     unreliable
         Why this eye's data cannot be trusted; empty if they can.
-    silent
-        Sectors to mark as at floor, whatever their own status.
+    radius
+        Of the stimulus, in degrees.
     """
 
     eye: str
@@ -53,7 +53,7 @@ class Panel:
     summary: Row
     unreliable: str
     radius: float
-    silent: frozenset[str]
+    _marks: dict[tuple[str, str], dict[str, Mark]] = field(default_factory=dict)
 
     @cached_property
     def _layouts(self) -> dict[str, dict[str, Row]]:
@@ -68,12 +68,22 @@ class Panel:
     @property
     def polar(self) -> str | None:
         """The finest layout that a polar map can show."""
-        return next((layout for layout in _POLAR if self.has(layout)), None)
+        return next(iter(self._drawable(FINEST_POLAR_FIRST)), None)
+
+    @property
+    def grids(self) -> list[str]:
+        """The test points' layouts, the leading one first; failing those, the 24-2's squares."""
+        order = -1 if self.radius <= SMALL_RADIUS else 1
+        return self._drawable(("24-2-points", "10-2-points")[::order]) or self._drawable(["24-2"])
 
     @property
     def finest(self) -> str:
         """The layout to show when there is room for only one."""
-        return "24-2" if self.has("24-2") or self.polar is None else self.polar
+        return next(iter(self.grids), None) or self.polar or next(iter(self._layouts))
+
+    def _drawable(self, layouts: Iterable[str]) -> list[str]:
+        """Those that the panel has. If it is scored, those that the norms lack are left out."""
+        return [n for n in layouts if self.has(n) and (not self.scored or self.column(n, "p"))]
 
     @cached_property
     def scored(self) -> bool:
@@ -88,25 +98,11 @@ class Panel:
         return {s: float(c) for s, c in cells if c is not None and math.isfinite(c)}
 
     def marks(self, layout: str, column: str = "value") -> dict[str, Mark]:
-        """The marks on a map of this column.
-
-        Where even a blind sector would pass, or the norms lack the sector, it is marked so that it
-        looks neither normal nor lost. A response above the floor still has a deviation to show.
-        """
-        marks = {s: Mark.FLOOR for s in self._layouts.get(layout, ()) if s in self.silent}
-        marks |= marks_of(self.rows[self.rows["layout"] == layout])
-        if column == "value":
-            return marks
-        probability = column in ("p", "pattern_p")
-        p = self.column(layout, "pattern_p" if column.startswith("pattern") else "p")
-        informative = self.column(layout, "informative")
-        for sector in self.column(layout, "value").keys() - self.silent:
-            mark = marks.get(sector)
-            doubtful = not informative.get(sector, True) and p.get(sector, 1) >= LEVELS[0]
-            unjudged = sector not in p or (doubtful and (probability or mark is Mark.FLOOR))
-            if unjudged and mark in (None, Mark.FLOOR):
-                marks[sector] = Mark.UNJUDGED
-        return marks
+        """The marks on a map of this column, by sector."""
+        key = layout, column
+        if key not in self._marks:
+            self._marks[key] = marks_of(self.rows[self.rows["layout"] == layout], column)
+        return self._marks[key].copy()
 
 
 class VisitView:
@@ -118,12 +114,19 @@ class VisitView:
         The area that leads the report: V1, if it was measured.
     full
         Whether this is the full report, rather than the clinic's.
+    pattern_only
+        Whether the norms serve only for the field's pattern, which then stands in for the total.
     """
 
     def __init__(self, measurement: Measurement, *, full: bool = False) -> None:
         self.full = full
         self.measurement, self.facts = measurement, facts_of(measurement)
         self.sectors = _checked(measurement.sectors)
+        self.pattern_only = bool(self.facts.get("norms", {}).get("pattern_only"))
+        if self.pattern_only:
+            self.sectors = self.sectors.assign(
+                **{name: self.sectors[f"pattern_{name}"] for name in ("deviation", "z", "p")}
+            )
         self.radius = float(self.facts.get("stimulus_radius", DEFAULT_RADIUS))
         self.radius_assumed = (
             bool(self.facts.get("radius_assumed")) or "stimulus_radius" not in self.facts
@@ -174,24 +177,31 @@ class VisitView:
         area = area or self.area
         key = (eye, area, metric, frequency or 0.0)
         if key in self._positions and key not in self._panels:
+            rows = self.sectors.iloc[self._positions[key]]
             self._panels[key] = Panel(
                 eye,
                 area,
                 metric,
                 frequency,
-                self.sectors.iloc[self._positions[key]],
+                self._without_chance_peaks(rows, eye, area) if metric in PEAKS else rows,
                 self.summary(eye, metric, frequency, area),
                 self.unreliable[eye],
                 self.radius,
-                self._silent(eye, area) if metric in PEAKS else frozenset(),
             )
         return self._panels.get(key)
 
-    def _silent(self, eye: str, area: str) -> frozenset[str]:
-        """Sectors that do not respond. A few vertices pass by chance, and have a normal peak."""
-        panels = (self.panel(eye, metric, area=area) for metric in ("responsive", "auc"))
-        marks = (pair for panel in panels if panel for pair in marks_of(panel.rows).items())
-        return frozenset(sector for sector, mark in marks if mark is Mark.FLOOR)
+    def _without_chance_peaks(self, rows: pd.DataFrame, eye: str, area: str) -> pd.DataFrame:
+        """Put silent sectors at floor. A few vertices pass by chance, and have a normal peak."""
+        places, silent = pd.MultiIndex.from_frame(rows[schema.PLACE]), np.zeros(len(rows), bool)
+        for metric in ("responsive", "auc"):
+            if (panel := self.panel(eye, metric, area=area)) and "status" in panel.rows:
+                at_floor = panel.rows.loc[panel.rows["status"] == "floor", schema.PLACE]
+                silent |= places.isin(list(at_floor.itertuples(index=False, name=None)))
+        if not silent.any():
+            return rows
+        blanked = [name for name in ("value", *schema.SCORES, "informative") if name in rows]
+        rows = rows.assign(**{name: rows[name].mask(silent) for name in blanked})
+        return rows.assign(status=rows["status"].mask(silent, "floor"))
 
     def summary(
         self, eye: str, metric: str, frequency: float | None, area: str | None = None
@@ -205,6 +215,18 @@ class VisitView:
     def unreliable(self) -> dict[str, str]:
         """Why each eye's data cannot be trusted, whichever table says so; empty if they can."""
         return dict.fromkeys(self.eyes, "") | unreliable_eyes(self.measurement)
+
+    @property
+    def compares_eyes(self) -> bool:
+        """Whether there is reliable data from each eye alone."""
+        return all(eye in self.eyes and not self.unreliable[eye] for eye in ("OD", "OS"))
+
+    def headline_panels(self, eye: str) -> list[Panel]:
+        """An eye's panels for page one: those of `headline` or, lacking them, its first two."""
+        for measures in (self.headline, self.measures()):
+            if panels := [panel for each in measures if (panel := self.panel(eye, *each))]:
+                return panels[:2]
+        return []
 
     @cached_property
     def headline(self) -> list[tuple[str, float | None]]:
@@ -243,10 +265,12 @@ def _checked(sectors: pd.DataFrame) -> pd.DataFrame:
     for column, allowed in (("eye", EYES), ("layout", LAYOUTS)):
         if unknown := [each for each in sectors[column].unique() if each not in allowed]:
             raise InputError(
-                source, f"has the {column} {listed(unknown)}", f"Use {listed(allowed, 9)}"
+                source, f"has the {column} {listed(unknown)}", f"Use {listed(allowed, 10)}"
             )
     frequency = sectors.get("spatial_frequency", pd.Series(np.nan, sectors.index))
     sectors = sectors.assign(spatial_frequency=frequency.astype(float))
+    if "p" in sectors and "z" not in sectors:
+        sectors = sectors.assign(z=special.ndtri(sectors["p"].to_numpy(float, na_value=np.nan)))
     if sectors.duplicated([*_KEYS, *schema.PLACE]).any():
         raise InputError(source, "has a sector more than once", "Select the rows of one visit")
     return sectors

@@ -8,6 +8,7 @@ from vfcortex.errors import InputError
 from vfcortex.measurement import Measurement
 from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.grey_scale import SQUARES_NOTE
 from vfcortex.reports.visit import (
     contrast,
     cortex,
@@ -25,6 +26,7 @@ from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.facts import facts_of
 
 PAGES = ("clinic", "full")
+_MOTION_NOTE = "Sensitivity to motion was measured too. It is in the full report (--pages full)."
 
 
 def render(
@@ -58,17 +60,17 @@ def render(
     visit = VisitView(measurement, full=pages == "full")
     document = _document(visit.facts, visit.scored, paper)
     notes = _notes(visit)
-    front.draw(document, visit, notes)
-    perimetry.draw(document, measurement)
+    fitted = front.draw(document, visit, notes)
     single_field.draw(document, visit)
+    perimetry.draw(document, visit)
     frequencies.draw(document, visit)
     tuning.draw(document, visit)
     if visit.full:
         contrast.draw(document, visit)
         shape.draw(document, measurement)
+        motion.draw(document, measurement)
         cortex.draw(document, visit)
-    motion.draw(document, measurement)
-    methods.draw(quality.draw(document, visit), visit, notes)
+    methods.draw(quality.draw(document, visit), visit, [] if fitted else notes)
     return document.save(path)
 
 
@@ -80,15 +82,19 @@ def _document(facts: dict[str, Any], scored: bool, paper: str) -> Document:
         norms=wording.norms_name(facts, scored),
         simulated=facts["simulated"],
         paper=paper,
+        notices=[str(notice) for notice in facts.get("notices", ())],
     )
 
 
 def _notes(visit: VisitView) -> list[str]:
     """What page one must say besides the verdicts, the most pressing first."""
+    leads = [panel for eye in visit.eyes for panel in visit.headline_panels(eye)[:1]]
     notes = [
+        *[SQUARES_NOTE] * any(panel.grids == ["24-2"] for panel in leads),
         *visit.facts.get("norms", {}).get("notes", ()),
         *visit.facts.get("notes", ()),
         *shape.findings(visit.measurement),
-        *perimetry.findings(visit.measurement),
+        *perimetry.findings(visit),
+        *[_MOTION_NOTE] * (not visit.full and not visit.table("motion").empty),
     ]
     return list(dict.fromkeys(map(str, notes)))

@@ -9,7 +9,7 @@ from vfcortex.field import schema
 from vfcortex.measurement import Measurement
 
 _SINGLE = (*schema.VISIT, "mapping")
-_COLUMNS = (*_SINGLE, "date", "age", "site", "scanner", "stimulus_radius")
+_COLUMNS = (*_SINGLE, "date", "age", "site", "scanner", "stimulus_radius", "calibration")
 
 
 def facts_of(measurement: Measurement) -> dict[str, Any]:

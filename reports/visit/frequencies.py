@@ -1,44 +1,69 @@
-"""Every frequency on one page, for a visit with too many to give each its own."""
+"""The page that follows the response across eccentricity and across spatial frequency."""
 
 import numpy as np
 
 from vfcortex.reports.kit import scales, wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.measures import spread
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.plot import Axes, legend, series
-from vfcortex.reports.visit import maps
-from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, VisitView
+from vfcortex.reports.kit.symbols import z_key
+from vfcortex.reports.visit import maps, profile
+from vfcortex.reports.visit.data import VisitView
 
-_COLUMNS = 4
-_MOST_MAPS = 8
+# As many grey scales as can be read in one row.
+_MOST_MAPS = 7
 
 
 def draw(document: Document, visit: VisitView) -> None:
-    """Add the overview, unless each frequency has a page."""
+    """Add the profiles, and the frequencies that page one has no map of."""
     every = [each for each in visit.frequencies if each]
-    if len(every) <= MOST_SINGLE_FIELDS:
+    eyes = [eye for eye in visit.eyes if not visit.unreliable[eye]]
+    if not eyes or not (len(every) > 1 or profile.panels_of(visit)):
         return
-    picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_MAPS)).round().astype(int)
-    shown = [every[index] for index in picks]
-    some = f"Maps are drawn for {len(shown)}; the sector table has all." * (shown != every)
-    flow = Flow(
-        document, "All frequencies", f"{visit.area} at {len(every)} spatial frequencies. {some}"
-    )
-    _plots(flow, visit, every)
-    for eye in visit.eyes:
-        _maps(flow, visit, eye, shown, every)
-    page, box = flow.take(27, gap=0)
-    key, strip = box.columns((2.6, 1), 10)
-    maps.key(page, key, visit, scored=visit.scored, probabilities=False)
-    maps.shading(visit, "slope", scored=visit.scored).key(page, strip)
+    title = "Eccentricity and spatial frequency" if len(every) > 1 else "Eccentricity"
+    flow = Flow(document, title, f"The responses of {visit.area}.", follow=True)
+    # The profiles take the height, in points, that the maps below them leave.
+    others = 160 + 97 * len(eyes) if len(every) > 2 else 230
+    profile.draw(flow, visit, min(max((flow.free.height - others - 42) / 2, 100), 190))
+    if len(every) == 2:
+        _second(flow, visit, eyes)
+    elif len(every) > 2:
+        shown = spread(every, _MOST_MAPS)
+        some = f", with maps of {len(shown)}" * (shown != every)
+        flow.heading(f"All {len(every)} frequencies{some}", keep=100)
+        _plots(flow, visit, eyes, every)
+        for eye in eyes:
+            _grey_scales(flow, visit, eye, shown)
+        scale = maps.shading(visit, "slope", scored=visit.scored)
+        maps.grey_keys(*flow.take(26), visit, scale)
 
 
-def _plots(flow: Flow, visit: VisitView, frequencies: list[float]) -> None:
+def _second(flow: Flow, visit: VisitView, eyes: list[str]) -> None:
+    """The grey scale and the sectors at the frequency that does not lead."""
+    panels = [panel for eye in eyes if (panel := visit.panel(eye, *visit.headline[1]))]
+    if not panels:
+        return
+    flow.heading(f"The field at {wording.short_name(*visit.headline[1])}", keep=200)
+    scale = maps.shading(visit, "slope", scored=panels[0].scored)
+    page, box = flow.take(145 if len(panels) > 1 else 165, gap=2)
+    for panel, column in zip(panels, box.columns(len(panels), 6), strict=True):
+        left, right = column.columns((1, 1.15))
+        maps.continuous(page, left, panel, scale, wording.EYE_NAMES[panel.eye])
+        if panel.scored:
+            maps.z_scores(page, right, panel, "z-scores")
+        else:
+            maps.shaded(page, right, panel, scale, "Sectors")
+    maps.grey_keys(*flow.take(26, gap=2), visit, scale)
+    if panels[0].scored:
+        z_key(*flow.take(11))
+
+
+def _plots(flow: Flow, visit: VisitView, eyes: list[str], frequencies: list[float]) -> None:
     rows = visit.sectors
     rows = rows[(rows["layout"] == "field") & (rows["metric"] == "slope")]
     rows = rows[rows["area"] == visit.area].set_index(["eye", "spatial_frequency"])["value"]
-    eyes = [eye for eye in visit.eyes if not visit.unreliable[eye]]
     curves = {
         ("Response of the whole field", "% signal"): [
             [rows.get((eye, each), np.nan) for each in frequencies] for eye in eyes
@@ -51,7 +76,7 @@ def _plots(flow: Flow, visit: VisitView, frequencies: list[float]) -> None:
     curves = {names: lines for names, lines in curves.items() if np.isfinite(lines).any()}
     if not curves:
         return
-    page, box = flow.take(118, gap=0)
+    page, box = flow.take(100, gap=2)
     key, box = box.cut_right(105)
     for ((title, units), lines), place in zip(
         curves.items(), box.columns(len(curves), 8), strict=True
@@ -68,23 +93,15 @@ def _plots(flow: Flow, visit: VisitView, frequencies: list[float]) -> None:
     legend(page, key.cut_top(15)[1], names)
 
 
-def _maps(flow: Flow, visit: VisitView, eye: str, shown: list[float], every: list[float]) -> None:
-    flow.heading(wording.EYE_NAMES[eye], keep=100)
-    if reason := visit.unreliable[eye]:
-        flow.paragraph(f"Not drawn, because the data are unreliable. {wording.sentence(reason)}")
-        return
-    outside = [f for f in every if visit.summary(eye, "slope", f).get("verdict") == "outside"]
-    if outside:
-        names = wording.in_words(f"{each:.3g}" for each in outside)
-        where = "every frequency" if outside == every else f"{names} cpd"
-        flow.paragraph(f"Outside normal limits at {where}.", size=7.5)
-    panels = [panel for each in shown if (panel := visit.panel(eye, "slope", each))]
-    scale = maps.shading(visit, "slope", scored=visit.scored)
-    for first in range(0, len(panels), _COLUMNS):
-        page, box = flow.take(flow.page.body.height * 0.15, gap=2)
-        for panel, place in zip(panels[first:], box.columns(_COLUMNS, 2), strict=False):
+def _grey_scales(flow: Flow, visit: VisitView, eye: str, frequencies: list[float]) -> None:
+    page, box = flow.take(94, gap=3)
+    name, box = box.cut_top(11)
+    page.label(name.x, name.y + 4, wording.EYE_NAMES[eye], size=8, bold=True)
+    for frequency, place in zip(frequencies, box.columns(len(frequencies)), strict=True):
+        if panel := visit.panel(eye, "slope", frequency):
             caption, picture = place.cut_bottom(10)
-            title = wording.short_name("slope", panel.frequency)
-            maps.shaded(page, picture, panel, panel.finest, scale, title)
-            line = wording.index_line(panel.summary, "md", "slope")
-            page.label(*caption.centre, line, size=6.5, colour=MUTED, align="centre")
+            scale = maps.shading(visit, "slope", scored=visit.scored)
+            maps.continuous(page, picture, panel, scale, wording.short_name("slope", frequency))
+            line = wording.index_line(panel.summary, "md", "slope").replace(" dB", "")
+            room = caption.width - 3
+            page.label(*caption.centre, line, size=6.5, colour=MUTED, align="centre", width=room)

@@ -1,51 +1,63 @@
-"""Page one: who, when, the verdict for each eye, its quality, and the main maps."""
+"""Page one: for each eye its verdict, its grey scale and its z-scores, and the eyes compared."""
 
 from vfcortex.reports.kit import text, wording
 from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.field import withheld
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import MUTED, RULE
-from vfcortex.reports.kit.symbols import LEVELS
-from vfcortex.reports.visit import maps, quality, verdict
+from vfcortex.reports.kit.symbols import z_key
+from vfcortex.reports.visit import maps, perimetry, quality, sector_tables, verdict
 from vfcortex.reports.visit.data import Panel, VisitView
 
-_NOTE_SIZE = 7.5
-_MOST_NOTES = 72.0
+# In points.
 _GUTTER = 18.0
-_HINT = "N is nasal and T temporal. The round maps magnify the centre, as the cortex does."
-_SCORED_HINT = (
-    "\nThey show the probability of the pattern deviation or, if the mean deviation (MD) is low, "
-    "of the total deviation."
-)
+_NOTE_SIZE = 7.0
+_MOST_NOTES = 47.0
+_DETAIL_SIZE = 8.5
+_MOST_DETAIL = 56.0
+_TABLE_WIDTH = 92.0
+_CAPTION = 31.0
 
 
-def draw(document: Document, visit: VisitView, notes: list[str]) -> None:
-    """Add page one. Notes that do not fit are left to the last page."""
+def draw(document: Document, visit: VisitView, notes: list[str]) -> bool:
+    """Add page one. Returns whether all of the notes fitted on it."""
     page = document.page(
         "Visual field from fMRI",
-        f"{visit.area}'s responses to stripes (cpd: cycles per degree), drawn as the patient sees "
-        "the field. They are not light thresholds.",
+        f"{visit.area}'s responses to stripes (cpd: cycles per degree), as the patient sees the "
+        "field. N is nasal and T temporal.",
     )
-    identity, rest = page.body.cut_top(56, 8)
+    identity, rest = page.body.cut_top(50, 6)
     _identity(page, identity, visit)
-    rest = _notes(page, rest, notes)
-    hint, rest = rest.cut_bottom(18 if visit.scored else 10)
-    page.text(hint, _HINT + _SCORED_HINT * visit.scored, size=6.5, colour=MUTED)
-    key, rest = rest.cut_bottom(27 if visit.scored else 14, 6)
-    maps.key(page, key, visit, scored=visit.scored)
-    verdicts = [verdict.of_eye(visit, eye) for eye in visit.eyes]
-    columns = rest.columns(len(visit.eyes), _GUTTER)
-    tallest = max(text.height(each.detail, columns[0].width, 8.5) for each in verdicts)
-    for eye, result, column in zip(visit.eyes, verdicts, columns, strict=True):
-        name, column = column.cut_top(17, 2)
-        page.text(name, wording.EYE_NAMES[eye], size=11, bold=True)
-        strip, column = column.cut_top(30, 5)
-        verdict.banner(page, strip, result, size=12.5)
-        detail, column = column.cut_top(min(tallest, 56), 3)
-        page.text(detail, result.detail, size=8.5)
-        line, column = column.cut_top(20, 8)
-        page.text(line, quality.in_brief(visit, eye), size=7.5, colour=MUTED)
-        _maps(page, column, visit, eye)
+    rest, fitted = _notes(page, rest, notes)
+    if visit.compares_eyes:
+        strip, rest = rest.cut_bottom(sector_tables.between_eyes_height(visit, rest.width), 6)
+        sector_tables.between_eyes(page, strip, visit)
+    rest = _verdicts(page, rest, visit)
+    panels = {eye: visit.headline_panels(eye) for eye in visit.eyes}
+    leads = {eye: own[0] for eye, own in panels.items() if own and not visit.unreliable[eye]}
+    if any(panel.scored for panel in leads.values()):
+        key, rest = rest.cut_bottom(11, 2)
+        z_key(page, key)
+    compared = any(perimetry.agreement_row(visit, panel) for panel in leads.values())
+    free = rest.height - 40 - _CAPTION * compared
+    pictures, rest = rest.cut_top(0.52 * free + _CAPTION * compared, 5)
+    key, sectors = rest.cut_top(26, 9)
+    columns = (box.columns(len(visit.eyes), _GUTTER) for box in (pictures, sectors))
+    for eye, upper, lower in zip(visit.eyes, *columns, strict=True):
+        if eye in leads:
+            _pictures(page, upper, visit, leads[eye], compared)
+            _sectors(page, lower, visit, panels[eye])
+        elif visit.unreliable[eye]:
+            why = "No map is drawn from unreliable data.\nSee the quality page, and scan again."
+            withheld(page, upper.inset(-6, 0), "", why)
+        else:
+            withheld(page, upper.inset(-6, 0), "", f"This eye has no values in {visit.area}.")
+    scales = [maps.shading(visit, each.metric, scored=each.scored) for each in leads.values()]
+    scales += [perimetry.shading(visit, each) for each in leads.values() if compared]
+    if scales:
+        maps.grey_keys(page, key, visit, *dict.fromkeys(filter(None, scales)))
+    return fitted
 
 
 def _identity(page: Page, box: Box, visit: VisitView) -> None:
@@ -68,66 +80,71 @@ def _identity(page: Page, box: Box, visit: VisitView) -> None:
     page.line([(box.x, box.bottom), (box.right, box.bottom)], colour=RULE)
 
 
-def _notes(page: Page, box: Box, notes: list[str]) -> Box:
-    """Print notes at the foot of a box, and return the rest of it."""
+def _notes(page: Page, box: Box, notes: list[str]) -> tuple[Box, bool]:
+    """Print notes at the foot of a box. Returns the rest of it, and whether all fitted."""
     if not notes:
-        return box
+        return box, True
     lines = [f"•  {note}" for note in notes]
     shown = len(lines)
     while (height := text.height("\n".join(lines), box.width, _NOTE_SIZE)) > _MOST_NOTES:
         shown -= 1
         lines[shown:] = [f"•  {len(notes) - shown} more under Notes, at the end of this report."]
-    foot, rest = box.cut_bottom(height, 12)
-    page.line([(box.x, foot.y - 5), (box.right, foot.y - 5)], colour=RULE)
+    foot, rest = box.cut_bottom(height, 8)
+    page.line([(box.x, foot.y - 4), (box.right, foot.y - 4)], colour=RULE)
     page.text(foot, "\n".join(lines), size=_NOTE_SIZE)
-    return rest
+    return rest, shown == len(notes)
 
 
-def _maps(page: Page, box: Box, visit: VisitView, eye: str) -> None:
-    if visit.unreliable[eye]:
-        reason = "No map is drawn from unreliable data.\nSee the quality page, and repeat the scan."
-        maps.withheld(page, box.cut_top(200)[0].inset(-6, 0), "", reason)
-        return
-    panels = [panel for measure in visit.headline if (panel := visit.panel(eye, *measure))]
-    panels = panels or [p for measure in visit.measures() if (p := visit.panel(eye, *measure))][:2]
-    if not panels:
-        maps.withheld(
-            page, box.cut_top(200)[0].inset(-6, 0), "", f"This eye has no values in {visit.area}."
-        )
-        return
-    if len(visit.eyes) == 1:
-        main, side = box.columns((2.1, 1), _GUTTER)
-        places = side.cut_top(min(side.height, 380))[0].rows(2, 8)
-    else:
-        side, main = box.cut_bottom(min(box.width / 2 + 26, 0.42 * box.height), 6)
-        places = side.columns(len(panels), 2)
-        main = main.cut_top(min(main.height, 0.8 * main.width + 36))[0]
-        places = [Box(each.x, main.bottom + 10, each.width, each.height) for each in places]
-    _main_map(page, main, visit, panels[0])
-    for panel, place in zip(sorted(panels, key=lambda p: p.frequency or 0), places, strict=False):
-        _sector_map(page, place, visit, panel)
+def _verdicts(page: Page, box: Box, visit: VisitView) -> Box:
+    """Each eye's name, verdict, reason and data quality. Returns the rest of the box."""
+    results = [verdict.of_eye(visit, eye) for eye in visit.eyes]
+    qualities = [quality.in_brief(visit, eye) for eye in visit.eyes]
+    columns = box.columns(len(visit.eyes), _GUTTER)
+    width = columns[0].width
+    detail = min(max(text.height(r.detail, width, _DETAIL_SIZE) for r in results), _MOST_DETAIL)
+    checks = min(max(text.height(words, width, _NOTE_SIZE) for words in qualities), 28)
+    for eye, result, words, column in zip(visit.eyes, results, qualities, columns, strict=True):
+        name, column = column.cut_top(16, 1)
+        page.text(name, wording.EYE_NAMES[eye], size=11, bold=True)
+        strip, column = column.cut_top(25, 4)
+        result.banner(page, strip, 12.5 if width > 200 else 9)
+        reason, column = column.cut_top(detail, 2)
+        page.text(reason, result.detail, size=_DETAIL_SIZE)
+        line, column = column.cut_top(checks, 6)
+        page.text(line, words, size=_NOTE_SIZE, colour=MUTED)
+    return box.cut_top(column.y - box.y)[1]
 
 
-def _main_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
+def _pictures(page: Page, box: Box, visit: VisitView, panel: Panel, compared: bool) -> None:
+    """Our grey scale, with perimetry's beside it if this eye has an exam."""
+    if compared:
+        caption, box = box.cut_bottom(_CAPTION - 1, 1)
+        page.text(caption, perimetry.in_brief(visit, panel), size=7.5, valign="middle")
     scale = maps.shading(visit, panel.metric, scored=panel.scored)
-    picture, rest = box.cut_top(min(box.height - 30, 0.8 * box.width + 6), 4)
-    what = "Deviation from normal" if scale.column == "deviation" else "Raw values"
-    title = f"{what}, {wording.short_name(panel.metric, panel.frequency)}"
-    maps.shaded(page, picture, panel, panel.finest, scale, title, labelled=True)
-    scale.key(page, rest.inset(max(rest.width / 2 - 90, 0), 0))
+    picture, name = maps.picture(panel, scale), wording.short_name(panel.metric, panel.frequency)
+    if perimetry.agreement_row(visit, panel):
+        box, beside = box.columns((1.5, 1), 0)
+        side = min(beside.width + 10, box.height)
+        place = Box.around(*beside.centre, beside.width, side)
+        perimetry.picture(visit, panel, picture.reach).draw(page, place, "Perimetry")
+    scored = "fMRI pattern deviation" if visit.pattern_only else "fMRI"
+    what = scored if scale.column == "deviation" else "Raw values"
+    height = min(box.height, box.width + 10)
+    picture.draw(page, Box.around(*box.centre, box.width, height), f"{what}, {name}")
 
 
-def _sector_map(page: Page, box: Box, visit: VisitView, panel: Panel) -> None:
-    caption, picture = box.cut_bottom(11)
-    layout = panel.polar or panel.finest
-    name = wording.short_name(panel.metric, panel.frequency)
-    # Pattern deviation shows a local loss best, but would hide a general one.
-    if panel.column(layout, "pattern_p") and panel.summary.get("md_p", 0) >= LEVELS[0]:
-        maps.probabilities(page, picture, panel, layout, f"Pattern, {name}", "pattern_p")
-    elif panel.scored:
-        maps.probabilities(page, picture, panel, layout, f"Total, {name}")
+def _sectors(page: Page, box: Box, visit: VisitView, panels: list[Panel]) -> None:
+    """The sectors' map at the leading measure, and whole rings and quadrants at each measure."""
+    lead = panels[0]
+    if lead.has("ring") or lead.has("quadrant"):
+        table, box = box.cut_right(max(min(_TABLE_WIDTH, 0.5 * box.width), 0.33 * box.width), 2)
+        sector_tables.rings_and_quadrants(page, table, panels)
+    name = wording.short_name(lead.metric, lead.frequency)
+    if not (lead.polar or lead.grids):
+        withheld(page, box, "", "The table has only 1° rings, which are plotted overleaf.")
+    elif lead.scored:
+        maps.z_scores(page, box, lead, f"z-scores, {name}")
+    elif lead.polar:
+        maps.shaded(page, box, lead, maps.shading(visit, lead.metric, scored=False), name)
     else:
-        scale = maps.shading(visit, panel.metric, scored=False)
-        maps.shaded(page, picture, panel, layout, scale, f"Sectors, {name}")
-    line = wording.index_line(panel.summary, "md", panel.metric)
-    page.label(*caption.centre, line, size=7.5, align="centre", width=caption.width)
+        maps.numbers(page, box, lead, lead.finest, "value", name, 1)

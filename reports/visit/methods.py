@@ -1,14 +1,35 @@
-"""A methods paragraph to paste into a paper. It says only what the visit's records support."""
+"""The report's end: its terms, and methods that say only what the visit's records support."""
 
+from vfcortex.field.sectors import POINT_LAYOUTS
 from vfcortex.io.bids.confounds import MOTION
 from vfcortex.reports.kit import text, wording
 from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.table import Table
 from vfcortex.reports.visit.data import VisitView
 from vfcortex.version import __version__
 
-_ATLAS = (
-    "the Benson template, resampled to the participant's surface and calibrated in each "
-    "hemisphere to the Horton-Hoyt magnification function from the area of V1"
+# Points of height for a heading and the gap after its text.
+_HEADING = 30.0
+_TERMS = {
+    "Response": "The change in MR signal for stripes at full contrast; not a light threshold.",
+    "< floor": "No response above the noise.",
+    "Grey scale": "Interpolated between the test points, which are dotted, within each quadrant.",
+    "Round maps": "Five rings by four quadrants. The rings are drawn equally wide, which magnifies "
+    "the centre as the cortex does.",
+}
+_SCORE_TERMS = {
+    "z-score": "The result on the scale of a standard normal variable. One healthy sector in 20 is "
+    "below −1.6, and one in 200 below −2.6. Only the verdict allows for how many were tested.",
+    "Total deviation": "The response against that expected in health. −6 dB is half, and −20 dB a "
+    "tenth. Perimetry's rules, such as a 7 dB change, do not carry over.",
+    "Pattern deviation": "Total deviation less the eye's general height. It shows local loss best, "
+    "and is withheld when most of the field is low.",
+    "MD, PSD": "Mean deviation, and pattern standard deviation.",
+}
+_ATLAS = "the Benson template, resampled to the participant's surface"
+_CALIBRATED = (
+    " and calibrated in each hemisphere to the Horton-Hoyt magnification function from the area "
+    "of V1"
 )
 _POSITIONS = {
     "atlas": _ATLAS,
@@ -27,19 +48,33 @@ _MODELS = {
 
 
 def draw(flow: Flow, visit: VisitView, notes: list[str]) -> None:
-    """Add the notes in full, and the methods."""
+    """Add notes that page one had no room for, the methods, and the terms.
+
+    The clinic's report has the last two only if they fit on the page that is already begun.
+    """
     if notes:
         flow.heading("Notes", keep=25)
         flow.paragraph("\n".join(f"•  {note}" for note in notes), size=7.5)
     words = _paragraph(visit)
-    flow.heading("Methods", keep=text.height(words, flow.free.width, 7.5))
-    flow.paragraph(words, size=7.5)
+    terms = Table(["", ""], list((_TERMS | _SCORE_TERMS if visit.scored else _TERMS).items()), "ll")
+    needed = text.height(words, flow.free.width, 7.5) + _HEADING
+    room = terms.height(flow.free.width) + _HEADING
+    if visit.full:
+        flow.need(needed + room)
+    if flow.free.height >= needed:
+        flow.heading("Methods", keep=0)
+        flow.paragraph(words, size=7.5)
+    if flow.free.height >= room:
+        flow.heading("Terms", keep=0)
+        flow.table(terms)
 
 
 def _paragraph(visit: VisitView) -> str:
     """The methods, in the past tense."""
     facts, metrics = visit.facts, {metric for metric, _ in visit.measures()}
     positions = _POSITIONS.get(facts.get("mapping", ""))
+    if positions and positions.endswith(_ATLAS):
+        positions += ", without calibration" if facts.get("calibration") == "none" else _CALIBRATED
     extended = "was assumed to extend" if visit.radius_assumed else "extended"
     sentences = [
         "The data, or the norms, were simulated." * facts["simulated"],
@@ -54,6 +89,8 @@ def _paragraph(visit: VisitView) -> str:
         _slopes(visit) if "slope" in metrics else "",
         *(words for metric, words in _MODELS.items() if metric in metrics),
         "Values were averaged over the vertices of each sector of the field.",
+        "At a perimeter's test points, vertices were weighted by their area and by a Gaussian of "
+        "distance on the cortex." * bool(visit.sectors["layout"].isin(POINT_LAYOUTS).any()),
         _scores(visit),
     ]
     return wording.joined(sentences, " ")
@@ -95,6 +132,6 @@ def _scores(visit: VisitView) -> str:
     return (
         f"Each sector was compared with norms from {controls}"
         f"{', less this participant,' if norms.get('left_out') else ''} by the predictive "
-        "distribution for a new healthy person under a mixed model of sector and person, with age "
+        "distribution for a new healthy person under a linear mixed model, with age "
         "where it was known. Slope deviations are 20·log10(value / expected) dB."
     )

@@ -30,7 +30,12 @@ def draw(document: Document, measurement: Measurement) -> None:
     table = measurement.tables.get("motion")
     if table is None or table.empty:
         return
-    flow = Flow(document, "Sensitivity to motion", "Contrast and coherence of moving dots, by area")
+    flow = Flow(
+        document,
+        "Sensitivity to motion",
+        "Contrast and coherence of moving dots, by area",
+        follow=True,
+    )
     flow.paragraph(
         "Each area's most responsive vertices are averaged and fitted with the model of Birman and "
         "Gardner (2018). Sensitivities are in % signal change for a 500 ms trial. The means of "

@@ -1,274 +1,254 @@
-"""The cortical field beside perimetry: a page an eye."""
+"""The cortical field beside perimetry: a picture and a sentence for page one, and a page an eye."""
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from vfcortex.field import grid
-from vfcortex.measurement import Measurement
-from vfcortex.normative.perimetry.agreement import DEEPEST
+from vfcortex.field.sectors import GRID_PATTERNS, Point
+from vfcortex.normative.perimetry.pairing import DEEPEST
 from vfcortex.reports.kit import scales
 from vfcortex.reports.kit.document import Document
-from vfcortex.reports.kit.field import FieldMap, grey_map, number_map
+from vfcortex.reports.kit.field import FieldMap, number_map
 from vfcortex.reports.kit.flow import Flow
+from vfcortex.reports.kit.grey_scale import GreyScale
 from vfcortex.reports.kit.layout import Box
-from vfcortex.reports.kit.measures import with_interval
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import BLACK, BLUE, MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style
-from vfcortex.reports.kit.symbols import Mark, field_key, grey_key, marks_of
-from vfcortex.reports.kit.table import Table
-from vfcortex.reports.kit.text import number
-from vfcortex.reports.kit.wording import EYE_NAMES, percent
+from vfcortex.reports.kit.shading import Shading
+from vfcortex.reports.kit.symbols import Mark, draw_mark, field_key
+from vfcortex.reports.kit.wording import EYE_NAMES, joined
+from vfcortex.reports.visit import maps, perimetry_tables
+from vfcortex.reports.visit.data import Panel, Row, VisitView
 
 # By whether the cortex, and whether perimetry, shows a defect.
 _OUTCOMES: dict[tuple[bool, bool], tuple[str, str, Style]] = {
     (True, True): ("both_defect", "defect in both", Style(BLACK, "square")),
-    (True, False): ("cortex_only", "cortex only", Style(BLUE, "triangle")),
-    (False, True): ("perimetry_only", "perimetry only", Style(ORANGE, "diamond")),
+    (False, True): ("perimetry_only", "in perimetry only", Style(ORANGE, "diamond")),
+    (True, False): ("cortex_only", "in fMRI only", Style(BLUE, "triangle")),
     (False, False): ("neither", "no defect in either", Style(MUTED, "circle", hollow=True)),
 }
+_SHADINGS = {
+    "total deviation": Shading("perimetry_db", DEEPEST, 0, "Perimetry, total deviation, dB"),
+    "sensitivity": Shading("perimetry_db", 0, -DEEPEST, "Perimetry, sensitivity, dB"),
+}
+# Days between the tests beyond which the field may well have changed.
 _LONG_GAP = 180
-_MOST_FREQUENCIES = 7
+# Points of height for the keys, the closing paragraph and the gaps.
+_FIXED_HEIGHT = 86.0
 
 
-def draw(document: Document, measurement: Measurement) -> None:
-    """Add a page for each eye that was compared with perimetry, at its lowest frequency."""
-    for lead in _leads(measurement):
-        points = _rows(measurement.tables["perimetry_points"], lead).set_index("sector")
-        exams = _exams(measurement, lead)
-        subtitle = f"{EYE_NAMES[lead['eye']]} · V1 at {lead['spatial_frequency']:g} cpd"
-        flow = Flow(document, "Cortex beside perimetry", subtitle)
-        flow.paragraph(f"{_dates(exams)}.", size=9, bold=True)
-        if cautions := _cautions(lead, exams):
-            flow.paragraph(" ".join(cautions), bold=True)
-        _maps(flow, measurement, lead, points)
-        page, box = flow.take(140)
-        left, right = box.columns((5, 6), 22)
-        _scatter(page, left, lead, points[points["compared"]])
-        _quadrants(page, right, _rows(measurement.tables["perimetry_quadrants"], lead))
-        flow.table(_statistics(measurement.tables["perimetry_agreement"], lead))
-        flow.table(_indices(exams))
-        flow.paragraph(_method(lead), size=6.5, colour=MUTED)
+def agreement_row(visit: VisitView, panel: Panel) -> Row:
+    """A panel's row of the agreement table; empty if it was not compared."""
+    if (panel.area, panel.metric) != ("V1", "slope"):
+        return {}
+    row = visit.record("perimetry_agreement", eye=panel.eye, spatial_frequency=panel.frequency)
+    # Release 1.0.0 always compared the squares.
+    return row and {"layout": "24-2"} | row
 
 
-def findings(measurement: Measurement) -> list[str]:
-    """For page one: each exam's date and gap and how far it agrees, or why it was not used."""
-    found = []
-    for lead in _leads(measurement):
-        same = f"{lead['both_defect'] + lead['neither']} of {lead['n_points']} points"
-        outcome = f"agrees with V1 at {same}"
-        if pd.notna(lead["unreliable"]) or lead["cortex_scale"] != "deviation":
-            outcome = "is shown beside V1 on its own page"
-        found.append(f"{_dates(_exams(measurement, lead))} {outcome}.")
-    exams = measurement.tables.get("perimetry_exams", pd.DataFrame({"used": []}, dtype=bool))
-    both_open = (measurement.sectors["eye"] == "OU").any()
-    for _, exam in exams[~exams["used"]].iterrows():
+def shading(visit: VisitView, panel: Panel) -> Shading | None:
+    """The greys of the exam that a panel was compared with."""
+    return _SHADINGS.get(agreement_row(visit, panel).get("perimetry_scale", ""))
+
+
+def picture(visit: VisitView, panel: Panel, reach: float) -> GreyScale:
+    """The exam's grey scale, out to ``reach`` degrees."""
+    row, points = agreement_row(visit, panel), _points(visit, panel)
+    points = points[points["perimetry_db"].notna()]
+    side = grid.SPACINGS[GRID_PATTERNS[row["layout"]]]
+    levels = _SHADINGS[row["perimetry_scale"]].levels(points["perimetry_db"].to_numpy(float))
+    shapes = [Point(x, y, side) for x, y in points[["x", "y"]].to_numpy(float).tolist()]
+    return GreyScale(panel.eye, shapes, np.where(points["seen"], levels.clip(0, 1), 0), {}, reach)
+
+
+def in_brief(visit: VisitView, panel: Panel) -> str:
+    """How many of perimetry's defects the fMRI shows, and how many normal points it clears."""
+    row = agreement_row(visit, panel)
+    if not row:
+        return ""
+    defects, normal = perimetry_tables.totals(row)
+    if not defects + normal:
+        return "No point could be compared with perimetry."
+    shows = f"shows {row['both_defect']} of perimetry's {_count(defects, 'defect')}"
+    whose = "its" if defects else "perimetry's"
+    clears = f"clears {row['neither']} of {whose} {_count(normal, 'normal point')}"
+    parts = [f"fMRI {joined([shows * bool(defects), clears * bool(normal)], ', and ')}."]
+    if unjudged := defects + normal - row["n_points"]:
+        parts.append(f"It cannot judge {_count(unjudged, 'point')}.")
+    if untested := row.get("defects_untested", 0):
+        parts.append(f"Perimetry has {_count(untested, 'defect')} where fMRI did not measure.")
+    return " ".join(parts)
+
+
+def findings(visit: VisitView) -> list[str]:
+    """For page one's notes: when each exam was made, or why it was not used."""
+    exams = visit.records("perimetry_exams")
+    found = [f"{_dates(used)}." for used in [[exam for exam in exams if exam["used"]]] if used]
+    for exam in (exam for exam in exams if not exam["used"]):
         why = (
             "a scan with both eyes open needs an exam of each eye"
-            if both_open and len(exams) == 1
+            if "OU" in visit.eyes and len(exams) == 1
             else "the scan has no V1 slopes for that eye at its points"
         )
-        found.append(f"Perimetry of {_dated(exam)} was not compared: {why}.")
+        found.append(f"{_dates([exam])} was not compared: {why}.")
     return found
 
 
-def _leads(measurement: Measurement) -> list[pd.Series]:
-    table = measurement.tables.get("perimetry_agreement")
-    if table is None or table.empty:
-        return []
-    lowest = table.sort_values(["eye", "spatial_frequency"]).drop_duplicates("eye")
-    return [row for _, row in lowest.iterrows()]
+def draw(document: Document, visit: VisitView) -> None:
+    """Add a page for each eye that was compared, at the frequency that leads page one."""
+    for eye in visit.eyes:
+        panels = [panel for panel in visit.headline_panels(eye) if agreement_row(visit, panel)]
+        if panels:
+            _page(document, visit, panels[0])
 
 
-def _rows(table: pd.DataFrame, lead: pd.Series) -> pd.DataFrame:
-    keys = ["eye", "mapping", "spatial_frequency"]
-    return table[(table[keys] == lead[keys].tolist()).all(axis=1)]
+def _page(document: Document, visit: VisitView, panel: Panel) -> None:
+    row, points = agreement_row(visit, panel), _points(visit, panel)
+    exams = [e for e in visit.records("perimetry_exams") if e["eye"] in row["exams"].split(" + ")]
+    title = f"{EYE_NAMES[panel.eye]} beside perimetry"
+    flow = Flow(
+        document,
+        title,
+        f"V1 at {panel.frequency:g} cpd. {_dates(exams)}.",
+        follow=bool(panel.unreliable),
+    )
+    if panel.unreliable:
+        flow.paragraph(f"The scan is unreliable: {panel.unreliable.rstrip('.')}.", bold=True)
+        page, box = flow.take(150)
+        _exam_numbers(page, box, row, points)
+        flow.table(perimetry_tables.exams(exams))
+        return
+    flow.paragraph(in_brief(visit, panel), size=9, bold=True)
+    if cautions := _cautions(row, exams):
+        flow.paragraph(" ".join(cautions), size=7.5)
+    by_frequency = visit.records("perimetry_agreement", eye=panel.eye)
+    tables = [perimetry_tables.agreement(by_frequency, row), perimetry_tables.exams(exams)]
+    room = flow.free.height - sum(table.height(flow.free.width) for table in tables) - _FIXED_HEIGHT
+    room = min(max(room, 300), 450)
+    _maps(flow, visit, panel, row, points, 0.72 * room)
+    page, box = flow.take(0.28 * room, gap=2)
+    left, right = box.columns((5, 6), 22)
+    _scatter(page, left, row, points[points["compared"]])
+    keys = {"eye": panel.eye, "spatial_frequency": panel.frequency}
+    perimetry_tables.quadrants(page, right, visit.records("perimetry_quadrants", **keys))
+    for table in tables:
+        flow.table(table)
+    flow.paragraph(_method(row), size=6.5, colour=MUTED)
 
 
-def _exams(measurement: Measurement, lead: pd.Series) -> pd.DataFrame:
-    exams = measurement.tables["perimetry_exams"]
-    return exams[exams["eye"].isin(lead["exams"].split(" + "))]
+def _points(visit: VisitView, panel: Panel) -> pd.DataFrame:
+    table = visit.table("perimetry_points")
+    own = (table["eye"] == panel.eye) & (table["spatial_frequency"] == panel.frequency)
+    return table[own].set_index("sector")
 
 
-def _dated(exam: pd.Series) -> str:
-    days = exam["days_after_scan"]
-    if pd.isna(exam["date"]):
-        when = "undated"
-    elif pd.isna(days):
-        when = f"{exam['date']}; the scan is undated"
-    elif days == 0:
-        when = f"{exam['date']}, the day of the scan"
-    else:
-        side = "after" if days > 0 else "before"
-        when = f"{exam['date']}, {abs(days):.0f} day{'s' * (abs(days) != 1)} {side} the scan"
-    return f"{exam['eye']} ({'simulated, ' * bool(exam['simulated'])}{when})"
+def _count(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _dates(exams: pd.DataFrame) -> str:
-    return "Perimetry of " + " and ".join(_dated(exam) for _, exam in exams.iterrows())
+def _dates(exams: list[Row]) -> str:
+    """``Perimetry of OD and OS (2026-03-04, 10 days before the scan)``."""
+    eyes: dict[str, list[str]] = {}
+    for exam in exams:
+        days, when = exam.get("days_after_scan"), exam.get("date", "undated")
+        if days == 0:
+            when += ", the day of the scan"
+        elif days is not None:
+            when += (
+                f", {_count(round(abs(days)), 'day')} {'after' if days > 0 else 'before'} the scan"
+            )
+        elif "date" in exam:
+            when += "; the scan is undated"
+        eyes.setdefault("simulated, " * bool(exam.get("simulated")) + when, []).append(exam["eye"])
+    parts = (f"{' and '.join(names)} ({when})" for when, names in eyes.items())
+    return f"Perimetry of {' and '.join(parts)}"
 
 
-def _cautions(lead: pd.Series, exams: pd.DataFrame) -> list[str]:
+def _cautions(row: Row, exams: list[Row]) -> list[str]:
     found = []
-    if pd.notna(lead["unreliable"]):
-        found.append(f"The scan of this eye is unreliable: {lead['unreliable'].rstrip('.')}.")
-    if (exams["days_after_scan"].abs() > _LONG_GAP).any():
+    if any(abs(exam.get("days_after_scan", 0)) > _LONG_GAP for exam in exams):
         found.append("The tests are over six months apart; the field may have changed in between.")
-    if lead["cortex_scale"] != "deviation":
-        found.append("No norms: the cortex is shaded against its own best points, not as normal.")
+    if row["cortex_scale"] != "deviation":
+        found.append(
+            "Not scored: the fMRI's dB are against its own best points, not against normal."
+        )
+    if row["layout"] == "24-2":
+        found.append("The fMRI's values are means over 6° squares, which can hide a scotoma.")
     return found
 
 
-def _maps(flow: Flow, measurement: Measurement, lead: pd.Series, points: pd.DataFrame) -> None:
-    eye, radius = lead["eye"], measurement.info.get("stimulus_radius")
-    sectors = measurement.sectors.query("area == 'V1' and metric == 'slope' and layout == '24-2'")
-    marks = marks_of(_rows(sectors, lead))
-    marks |= dict.fromkeys(points.index[points["cortex_floor"]], Mark.FLOOR)
-    # Hatched, since a blank blind spot inside a black field would look like an island of vision.
-    spot = {grid.point_name(*point): Mark.NOT_STIMULATED for point in grid.blind_spot(eye)}
-    marks |= spot
-    untested = spot | dict.fromkeys(
-        points.index[points["perimetry_db"].isna()], Mark.NOT_STIMULATED
-    )
-    cortex = points["cortex_db"]
-    top = 0 if lead["perimetry_scale"] == "total deviation" else -DEEPEST
-    tested = points[points["perimetry_db"].notna()]
-    shades = (1 - (tested["perimetry_db"] - top) / DEEPEST).where(tested["seen"], 0)
-    printed = tested["perimetry_db"].astype(object).where(tested["seen"] | (not top), "<0")
-    name = "Perimetry, better eye" if " + " in lead["exams"] else "Perimetry"
-
-    page, box = flow.take(268, gap=5)
-    a, b, c, d, e, f = box.grid(2, 3, 6)
-    on_cortex: dict[str, Any] = {"marks": marks, "radius": radius}
-    grey_map(page, a, eye, shades, marks=untested, title=name)
-    grey_map(page, b, eye, 1 - cortex / DEEPEST, title="Cortex", **on_cortex)
-    _agreement_map(page, c, eye, points[points["compared"]], radius)
-    number_map(
-        page, d, eye, printed, marks=untested, title=f"{lead['perimetry_scale'].capitalize()}, dB"
-    )
-    number_map(page, e, eye, cortex, title=f"{lead['cortex_scale'].capitalize()}, dB", **on_cortex)
-    _keys(page, f.inset(10, 0), lead, top)
-    page, box = flow.take(13)
-    shown = {*marks.values(), *untested.values()}
-    field_key(page, box, probabilities=False, marks=shown, blind_spot=eye != "OU", radius=radius)
-
-
-def _agreement_map(
-    page: Page, box: Box, eye: str, points: pd.DataFrame, radius: float | None
+def _maps(
+    flow: Flow, visit: VisitView, panel: Panel, row: Row, points: pd.DataFrame, height: float
 ) -> None:
-    field = FieldMap(page, box, eye, radius=radius, title="Where they agree")
+    scale = maps.shading(visit, "slope", scored=panel.scored)
+    ours = maps.picture(panel, scale)
+    page, box = flow.take(0.52 * height, gap=2)
+    first, second, third = box.columns(3, 6)
+    name = "Perimetry, better eye" if " + " in row["exams"] else "Perimetry"
+    picture(visit, panel, ours.reach).draw(page, first, name)
+    ours.draw(page, second, "fMRI")
+    strips = third.inset(10, 0).cut_top(18)[1].cut_top(64)[0].rows(2, 8)
+    _SHADINGS[row["perimetry_scale"]].key(page, strips[0])
+    scale.key(page, strips[1])
+
+    page, box = flow.take(0.48 * height, gap=2)
+    first, second, third = box.columns(3, 6)
+    _exam_numbers(page, first, row, points)
+    marks = panel.marks(row["layout"])
+    marks |= dict.fromkeys(points.index[points["cortex_floor"]], Mark.FLOOR)
+    options: dict[str, Any] = {"radius": panel.radius, "layout": row["layout"]}
+    title = f"fMRI {row['cortex_scale']}, dB"
+    number_map(page, second, panel.eye, points["cortex_db"], marks=marks, title=title, **options)
+    field = FieldMap(page, third, panel.eye, title="Where they agree", **options)
     for point in points.itertuples():
-        style = _OUTCOMES[point.cortex_defect, point.perimetry_defect][2]
-        _symbol(page, *field.at(point.x, point.y), style)
+        if point.compared:
+            style = _OUTCOMES[point.cortex_defect, point.perimetry_defect][2]
+            _symbol(page, *field.at(point.x, point.y), style)
+        elif getattr(point, "cortex_unjudged", False):
+            draw_mark(page, field.cell(point.x, point.y), Mark.UNJUDGED)
     field.finish()
+
+    page, box = flow.take(24, gap=4)
+    outcomes, others = box.cut_top(11)
+    for (column, words, style), cell in zip(_OUTCOMES.values(), outcomes.columns(4), strict=True):
+        _symbol(page, cell.x + 5, cell.centre[1], style)
+        page.label(cell.x + 14, cell.centre[1], f"{words}: {row[column]}", size=7)
+    shown = {*marks.values(), Mark.NOT_STIMULATED, Mark.UNJUDGED}
+    field_key(page, others, probabilities=False, marks=shown, blind_spot=panel.eye != "OU")
+
+
+def _exam_numbers(page: Page, box: Box, row: Row, points: pd.DataFrame) -> None:
+    tested = points[points["perimetry_db"].notna()]
+    thresholds = row["perimetry_scale"] == "sensitivity"
+    printed = tested["perimetry_db"].astype(object).where(tested["seen"] | (not thresholds), "<0")
+    untested = dict.fromkeys(points.index.difference(tested.index), Mark.NOT_STIMULATED)
+    title = f"Perimetry {row['perimetry_scale']}, dB"
+    number_map(page, box, row["eye"], printed, marks=untested, title=title, layout=row["layout"])
 
 
 def _symbol(page: Page, x: float, y: float, style: Style) -> None:
-    size = 3.5 if style.hollow else 8
+    size = 3.5 if style.hollow else 7
     page.marker(x, y, style.marker or "circle", size=size, colour=style.colour, hollow=style.hollow)
 
 
-def _keys(page: Page, box: Box, lead: pd.Series, top: float) -> None:
-    for row, (column, words, style) in enumerate(_OUTCOMES.values()):
-        y = box.y + 8 + 13 * row
-        _symbol(page, box.x + 5, y, style)
-        page.label(box.x + 16, y, words, size=7.5)
-        page.label(box.right, y, lead[column], size=7.5, align="right")
-    steps = [DEEPEST * (1 - step / 6) for step in range(7)]
-    strips = [("cortex, dB" if top else "both maps, dB", 0.0)] + [("perimetry, dB", top)] * bool(
-        top
-    )
-    for row, (caption, shift) in enumerate(strips):
-        labels = [number(step + shift, 0) for step in steps]
-        grey_key(page, Box(box.x, box.y + 68 + 30 * row, box.width, 26), labels, caption)
-
-
-def _scatter(page: Page, box: Box, lead: pd.Series, points: pd.DataFrame) -> None:
-    span = (DEEPEST, 0) if lead["perimetry_scale"] == "total deviation" else (0, -DEEPEST)
-    axes = Axes(
-        page,
-        box,
-        scales.linear(
-            span, points["perimetry_db"], label=f"Perimetry {lead['perimetry_scale']}, dB"
-        ),
-        scales.linear(DEEPEST, 0, points["cortex_db"], label=f"Cortex {lead['cortex_scale']}, dB"),
-        title=f"{len(points)} stimulated points",
-    )
+def _scatter(page: Page, box: Box, row: Row, points: pd.DataFrame) -> None:
+    greys = _SHADINGS[row["perimetry_scale"]]
+    x = scales.linear(greys.dark, greys.light, points["perimetry_db"], label=greys.caption)
+    y = scales.linear(DEEPEST, 0, points["cortex_db"], label="fMRI, dB")
+    axes = Axes(page, box, x, y, title=f"The {len(points)} points compared")
     for (cortex, perimetry), (_, _, style) in _OUTCOMES.items():
-        own = points[
-            (points["cortex_defect"] == cortex) & (points["perimetry_defect"] == perimetry)
-        ]
-        axes.points(own["perimetry_db"], own["cortex_db"], style)
+        own = (points["cortex_defect"] == cortex) & (points["perimetry_defect"] == perimetry)
+        axes.points(points["perimetry_db"][own], points["cortex_db"][own], style)
 
 
-def _quadrants(page: Page, box: Box, quadrants: pd.DataFrame) -> None:
-    head, body = box.cut_top(14)
-    page.label(head.x, head.y + 5, "Quadrant means, over the same points", size=7.5, bold=True)
-    order = ["upper-left", "upper-right", "lower-left", "lower-right"]
-    rows = [
-        [
-            row.Index.replace("-", " ").capitalize(),
-            row.n_points,
-            number(row.perimetry_db, 1),
-            "< floor" if 0 < row.n_points == row.n_floor else number(row.cortex_db, 1),
-            row.n_floor,
-        ]
-        for row in quadrants.set_index("quadrant").loc[order].itertuples()
-    ]
-    header = ["", "Points", "Perimetry, dB", "Cortex, dB", "Below floor"]
-    used = Table(header, rows).draw(page, body)
-    note = f"A point below the floor is plotted, and counted in a mean, as {number(DEEPEST, 0)} dB."
-    page.text(body.cut_top(used, 5)[1], note, size=6.5, colour=MUTED)
-
-
-def _interval(row: pd.Series, name: str) -> str:
-    if pd.isna(row[name]):
-        return "not defined"
-    return with_interval(*(row[name + end] for end in ("", "_lower", "_upper")))
-
-
-def _statistics(agreement: pd.DataFrame, lead: pd.Series) -> Table:
-    own = agreement[(agreement["eye"] == lead["eye"]) & (agreement["mapping"] == lead["mapping"])]
-    every = -(-len(own) // _MOST_FREQUENCIES)
-    rows = [
-        [
-            f"{row['spatial_frequency']:g} cpd",
-            f"{row['both_defect'] + row['neither']} of {row['n_points']}",
-            _interval(row, "rho"),
-            _interval(row, "kappa"),
-            number(row["n_effective"], 0),
-        ]
-        for _, row in own.sort_values("spatial_frequency").iloc[::every].iterrows()
-    ]
-    header = ["Grating", "Points that agree", "Rank correlation (95% CI)", "Kappa (95% CI)"]
-    return Table([*header, "Effective points"], rows, bold={0})
-
-
-def _indices(exams: pd.DataFrame) -> Table:
-    rates = ("fixation_losses", "false_positives", "false_negatives")
-    rows = [
-        [
-            f"{exam['eye']}, {exam['pattern']} grid",
-            *("not stated" if pd.isna(exam[n]) else exam[n] for n in ("participant_id", "device")),
-            {"file": "the file's own", "age model": "from an age model"}.get(
-                exam["deviations"], "none"
-            ),
-            *(number(exam[name], 2) for name in ("md", "psd")),
-            *(percent(exam[name]) for name in rates),
-        ]
-        for _, exam in exams.iterrows()
-    ]
-    header = ["Exam", "ID in file", "Device", "Deviations", "MD, dB", "PSD, dB", "Fixation losses"]
-    return Table([*header, "False pos.", "False neg."], rows, align="llllrrrrr", size=7)
-
-
-def _method(lead: pd.Series) -> str:
+def _method(row: Row) -> str:
     return (
-        f"A defect is, in perimetry, {lead['perimetry_criterion']}, and in the cortex, "
-        f"{lead['cortex_criterion']}. Only stimulated points outside the blind spot are compared. "
-        "Neighbouring points are alike, so the intervals rest on the effective number of points. "
+        f"A defect is, in perimetry, {row['perimetry_criterion']}, and in fMRI, "
+        f"{row['cortex_criterion']}. Points beyond the stimulus or in the blind spot are left out. "
+        "A point is not judged if a loss could not show there, as where healthy cortex is silent. "
         "Kappa and correlation say little when a field is all normal or all lost. Perimetry's dB "
-        "are a light threshold and the cortex's a response to contrast: they share a scale here, "
-        "but are not the same measurement. N is nasal and T temporal; L and R are left and right."
+        "are a light threshold and fMRI's a response to contrast, so they are not the same thing."
     )

@@ -29,7 +29,7 @@ _ROW_HEIGHT = 116
 def findings(measurement: Measurement) -> list[str]:
     """One sentence for the first page, if √C fails anywhere in a reliable eye."""
     table = measurement.tables.get("shape")
-    if table is None:
+    if table is None or table.empty:
         return []
     departs = (table["finding"] == "departs") & ~table["eye"].isin(unreliable_eyes(measurement))
     if not departs.any():
@@ -50,7 +50,7 @@ def draw(document: Document, measurement: Measurement) -> None:
     if table is None or table.empty or responses is None:
         return
     responses = responses[(responses["area"] == "V1") & (responses["layout"] == "ring")]
-    flow = Flow(document, "Shape of the contrast response", "V1, ring by ring")
+    flow = Flow(document, "Shape of the contrast response", "V1, ring by ring", follow=True)
     flow.paragraph(
         "Every slope assumes that the response grows as the square root of contrast (√C). A ring "
         "departs from it if the misfit is over 5% of the slope and beyond chance (p < 0.05, "

@@ -1,102 +1,121 @@
 """A page for one eye and one frequency, laid out like a perimeter's single-field printout."""
 
+from vfcortex.field.sectors import GRID_PATTERNS, SMALL_RADIUS
 from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
+from vfcortex.reports.kit.field import withheld
+from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import MUTED, RULE
+from vfcortex.reports.kit.palette import MUTED
+from vfcortex.reports.kit.shading import Shading
 from vfcortex.reports.kit.table import Table
-from vfcortex.reports.kit.text import number
-from vfcortex.reports.visit import maps, quality, verdict
-from vfcortex.reports.visit.data import MOST_SINGLE_FIELDS, Panel, VisitView
+from vfcortex.reports.visit import maps, verdict
+from vfcortex.reports.visit.data import Panel, VisitView
 
-_VALUES = "Response, % signal at full contrast"
-_HEMIFIELDS = {"upper_lower": "Upper against lower", "left_right": "Left against right"}
+# With more frequencies than this, even the full report gives pages only to those of page one.
+_MOST_FREQUENCIES = 4
+_TESTS = {"upper_lower_p": "Upper against lower", "left_right_p": "Left against right"}
+# The relative height of a row of maps. The 24-2's frame is wide, and the others are square.
+_HEIGHTS = {"24-2": 0.8}
+# Points of height for the verdict, the keys and the gaps between rows.
+_FIXED_HEIGHT = 112.0
 
 
 def draw(document: Document, visit: VisitView) -> None:
-    """Add a page for each eye and frequency or, if there are many, for those of page one."""
-    frequencies = visit.frequencies
-    if len(frequencies) > MOST_SINGLE_FIELDS:
-        frequencies = [each for each in frequencies if ("slope", each) in visit.headline]
-    for eye in visit.eyes:
-        panels = [panel for each in frequencies if (panel := visit.panel(eye, "slope", each))]
-        if panels and visit.unreliable[eye]:
-            _unreliable(document, visit, panels)
-        else:
-            for panel in panels:
-                _page(document, visit, panel)
+    """Add a page for each eye at the leading frequency or, in the full report, at each."""
+    frequencies = [frequency for metric, frequency in visit.headline if metric == "slope"]
+    if not visit.full:
+        frequencies = frequencies[:1]
+    elif len(visit.frequencies) <= _MOST_FREQUENCIES:
+        frequencies = visit.frequencies
+    panels = [p for eye in visit.eyes for f in frequencies if (p := visit.panel(eye, "slope", f))]
+    panels = [panel for panel in panels if panel.grids or panel.polar]
+    judged = [panel for panel in panels if panel.scored and not panel.unreliable]
+    for panel in judged:
+        _scored(_start(document, visit, panel, follow=False), visit, panel)
+    # These take under half a page each, so they come last, where other sections can follow on.
+    for panel in panels:
+        if panel not in judged:
+            _raw(_start(document, visit, panel, follow=True), visit, panel)
 
 
-def _unreliable(document: Document, visit: VisitView, panels: list[Panel]) -> None:
-    """One page of bare numbers, for whoever looks into what went wrong."""
-    page = document.page(wording.EYE_NAMES[panels[0].eye], f"{_VALUES}, in {visit.area}.")
-    rest = _head(page, visit, panels[0])
-    key, rest = rest.cut_bottom(14, 4)
-    maps.key(page, key, visit, scored=False)
-    for panel, place in zip(panels, rest.cut_top(420)[0].grid(2, 2, 10), strict=False):
-        title = wording.short_name("slope", panel.frequency)
-        maps.numbers(page, place, panel, panel.finest, "value", title, 1)
-
-
-def _head(page: Page, visit: VisitView, panel: Panel) -> Box:
-    """Draw the verdict and the data's quality, and return the rest of the page."""
-    head, rest = page.body.cut_top(30, 8)
-    strip, words = head.cut_left(222, 10)
-    result = verdict.of_panel(visit, panel)
-    verdict.banner(page, strip, result, size=9.5)
-    detail = wording.joined([result.detail, quality.in_brief(visit, panel.eye)], " ")
-    page.text(words, detail, size=7.5, valign="middle")
-    return rest
-
-
-def _page(document: Document, visit: VisitView, panel: Panel) -> None:
-    page = document.page(
+def _start(document: Document, visit: VisitView, panel: Panel, *, follow: bool) -> Flow:
+    flow = Flow(
+        document,
         f"{wording.EYE_NAMES[panel.eye]}, {wording.short_name('slope', panel.frequency)}",
-        f"Single field analysis of {panel.area}. Mapping: {wording.mapping_name(visit.facts)}.",
+        f"Single field analysis of {panel.area}. The verdict is the eye's, over all that was "
+        "measured.",
+        follow=follow,
     )
-    rest, scored = _head(page, visit, panel), panel.scored
-    key, rest = rest.cut_bottom(27, 4)
-    maps.key(page, key, visit, scored=scored)
-    scale = maps.shading(visit, "slope", scored=scored)
-    top, middle, bottom = rest.rows((200, 240, 150) if scored else (200, 190, 200), 6)
-    _values(page, top, panel, scale)
-    if scored:
-        _deviations(page, middle, panel)
+    page, head = flow.take(30, gap=6)
+    strip, words = head.cut_left(205, 10)
+    result = verdict.of_eye(visit, panel.eye)
+    result.banner(page, strip.inset(0, 3), 9.5)
+    page.text(words, result.detail, size=7.5, valign="middle")
+    return flow
+
+
+def _raw(flow: Flow, visit: VisitView, panel: Panel) -> None:
+    """Bare numbers: all that there is without norms, or for looking into unreliable data."""
+    layouts = [*panel.grids, *filter(None, [panel.polar])][:2]
+    page, box = flow.take(205, gap=2)
+    for layout, place in zip(layouts, box.columns(len(layouts), 10), strict=True):
+        title = f"{_name(layout)}: response, % signal at full contrast"
+        maps.numbers(page, place, panel, layout, "value", title, 1)
+    maps.symbol_key(*flow.take(27, gap=0), visit, probabilities=False)
+
+
+def _scored(flow: Flow, visit: VisitView, panel: Panel) -> None:
+    lead, *others = [*panel.grids, *filter(None, [panel.polar])]
+    # A small screen's few 24-2 points are worth their room only if there is a loss to see.
+    lost = verdict.of_eye(visit, panel.eye).name == "outside"
+    if len(others) == 2 and visit.radius <= SMALL_RADIUS and not lost:
+        others = others[1:]
+    layouts = [lead, lead, *others[:1]]
+    shares = [1.0, *(_HEIGHTS.get(GRID_PATTERNS.get(each, ""), 1.0) for each in layouts)]
+    unit = min((flow.free.height + 36 - _FIXED_HEIGHT) / sum(shares), 170)
+    scale = maps.shading(visit, "slope", scored=True)
+    _overview(*flow.take(unit, gap=2), panel, scale)
+    maps.grey_keys(*flow.take(26, gap=6), visit, scale)
+    page, box = flow.take(unit * 2 * shares[1] + 4, gap=4)
+    value, total, pattern = box.columns(3, 6)
+    upper, lower = value.rows(2, 4)
+    maps.numbers(page, upper, panel, lead, "value", f"{_name(lead)}: response, % signal", 1)
+    maps.numbers(page, lower, panel, lead, "z", "z-scores", 1)
+    for kind, place in (("Total", total), ("Pattern", pattern)):
+        _deviation(page, place, place.rows(2, 4), visit, panel, lead, kind)
+    if others:
+        page, box = flow.take(unit * shares[-1], gap=2)
+        first, *places = box.columns(3, 6)
+        title = f"{_name(others[0])}: {'pattern' if visit.pattern_only else 'total'} deviation, dB"
+        maps.numbers(page, first, panel, others[0], "deviation", title, 0)
+        for kind, place in zip(("Total", "Pattern"), places, strict=True):
+            _deviation(page, place, [place], visit, panel, others[0], kind)
+    maps.symbol_key(*flow.take(27, gap=0), visit, probabilities=True)
+
+
+def _deviation(
+    page: Page, box: Box, rows: list[Box], visit: VisitView, panel: Panel, layout: str, kind: str
+) -> None:
+    """Total or pattern deviation: its symbols in the last row, and its numbers in any above."""
+    prefix = "pattern_" if kind == "Pattern" else ""
+    if (visit.pattern_only and not prefix) or not panel.column(layout, f"{prefix}p"):
+        why = panel.summary.get("pattern_withheld", "") if prefix and len(rows) > 1 else ""
+        withheld(page, box, f"{kind} deviation", f"Withheld.\n{wording.sentence(why)}")
+        return
+    for row in rows[:-1]:
+        maps.numbers(page, row, panel, layout, f"{prefix}deviation", f"{kind} deviation, dB", 0)
+    maps.probabilities(page, rows[-1], panel, layout, f"{kind} probability", f"{prefix}p")
+
+
+def _overview(page: Page, box: Box, panel: Panel, scale: Shading) -> None:
+    picture, sectors, side = box.columns(3, 6)
+    maps.continuous(page, picture, panel, scale, "Grey scale")
     if panel.polar:
-        _sectors(page, bottom if scored else middle, panel, panel.polar, scale, scored)
-
-
-def _values(page: Page, box: Box, panel: Panel, scale: maps.Shading) -> None:
-    key, box = box.cut_bottom(26, 2)
-    left, right = box.columns(2, 10)
-    shown = "total deviation" if scale.column == "deviation" else "response"
-    maps.numbers(page, left, panel, panel.finest, "value", _VALUES, 2 if panel.has("24-2") else 1)
-    maps.shaded(page, right, panel, panel.finest, scale, f"Grey scale of the {shown}")
-    scale.key(page, key.columns(2, 10)[1].inset(35, 0))
-
-
-def _deviations(page: Page, box: Box, panel: Panel) -> None:
-    total, pattern, side = box.columns((1, 1, 0.95), 8)
-    layout = panel.finest
-    upper, lower = total.rows((1.12, 1), 4)
-    maps.numbers(page, upper, panel, layout, "deviation", "Total deviation, dB", 0)
-    maps.probabilities(page, lower, panel, layout)
-    if panel.column(layout, "pattern_p"):
-        upper, lower = pattern.rows((1.12, 1), 4)
-        maps.numbers(page, upper, panel, layout, "pattern_deviation", "Pattern deviation, dB", 0)
-        maps.probabilities(page, lower, panel, layout, column="pattern_p")
-    else:
-        reason = wording.sentence(panel.summary.get("pattern_withheld", ""))
-        maps.withheld(
-            page, pattern, "Pattern deviation", wording.joined(["Withheld.", reason], "\n")
-        )
-    _indices(page, side.inset(3, 0), panel)
-
-
-def _indices(page: Page, box: Box, panel: Panel) -> None:
-    summary = panel.summary
-    rows = [
+        maps.shaded(page, sectors, panel, scale, "Sectors: deviation, dB")
+    summary, side = panel.summary, side.inset(4, 0)
+    indices = [
         [
             name.upper(),
             wording.deviation(summary[name], "slope", signed=name == "md"),
@@ -105,53 +124,23 @@ def _indices(page: Page, box: Box, panel: Panel) -> None:
         for name in ("md", "psd")
         if name in summary
     ]
-    if rows:
-        used = Table(["Index", "", ""], rows, size=8.5, bold=range(2)).draw(page, box)
-        box = box.cut_top(used, 8)[1]
     tests = [
-        [name, wording.significance(summary[f"{key}_p"]) or "p ≥ 5%"]
-        for key, name in _HEMIFIELDS.items()
-        if f"{key}_p" in summary
+        [name, wording.significance(summary[key]) or "p ≥ 5%"]
+        for key, name in _TESTS.items()
+        if key in summary
     ]
-    if tests:
-        used = Table(["Hemifield tests", ""], tests, size=7).draw(page, box)
-        box = box.cut_top(used, 8)[1]
-    deviations, p = panel.column("quadrant", "deviation"), panel.column("quadrant", "p")
-    marks = panel.marks("quadrant", "deviation")
-    quadrants = [
-        [
-            name.replace("-", " ").capitalize(),
-            marks[name].value.split(":")[0] if name in marks else number(deviations.get(name)),
-            wording.significance(p.get(name)),
-        ]
-        for name in ("upper-left", "upper-right", "lower-left", "lower-right")
-    ]
-    if deviations:
-        used = Table(["Quadrant", "dB", ""], quadrants, size=7).draw(page, box)
-        box = box.cut_top(used, 8)[1]
-    if panel.has("24-2"):
-        advice = (
-            "Sectors carry the verdict. A single point is only a display: the map can misplace it "
-            "by about a quarter of its eccentricity."
-        )
-        page.text(box, advice, size=6.5, colour=MUTED)
+    for table in (
+        Table(["Index", "", ""], indices, size=8.5, bold=range(2)),
+        Table(["Hemifield tests", ""], tests, size=7),
+    ):
+        if table.rows:
+            side = side.cut_top(table.draw(page, side), 6)[1]
+    advice = (
+        "Sectors carry the verdict. A single point is only a display: the map can misplace it by "
+        "about a quarter of its eccentricity."
+    )
+    page.text(side, advice if panel.grids else "", size=6.5, colour=MUTED)
 
 
-def _sectors(
-    page: Page, box: Box, panel: Panel, layout: str, scale: maps.Shading, scored: bool
-) -> None:
-    page.line([(box.x, box.y - 2), (box.right, box.y - 2)], colour=RULE, width=0.3)
-    box = box.cut_top(4)[1]
-    if not scored:
-        layouts = [each for each in ("ring-quadrant", "ring-wedge", "quadrant") if panel.has(each)]
-        for each, place in zip(layouts or [layout], box.columns(3, 8), strict=False):
-            title = f"Response by {each.replace('-', ' and ')}"
-            maps.shaded(page, place, panel, each, scale, title, labelled=True)
-        return
-    first, second, third = box.columns((1, 1, 0.95), 8)
-    maps.shaded(page, first, panel, layout, scale, "Sectors: total deviation, dB", labelled=True)
-    maps.probabilities(page, second, panel, layout, "Sectors: total probability")
-    if panel.column(layout, "pattern_p"):
-        maps.probabilities(page, third, panel, layout, "Sectors: pattern probability", "pattern_p")
-    else:
-        maps.withheld(page, third, "Sectors: pattern probability", "Withheld.")
+def _name(layout: str) -> str:
+    return "24-2 squares" if layout == "24-2" else GRID_PATTERNS.get(layout, "Sectors")

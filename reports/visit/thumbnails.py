@@ -1,7 +1,6 @@
 """Page one's grey scales, small, for an index of many visits."""
 
 from vfcortex.measurement import Measurement
-from vfcortex.reports.kit.grey_scale import grey_scale
 from vfcortex.reports.visit import maps
 from vfcortex.reports.visit.data import VisitView
 
@@ -12,8 +11,7 @@ def thumbnails(measurement: Measurement, size: int = 64) -> dict[str, bytes]:
         return {}
     visit, pictures = VisitView(measurement), {}
     for eye in visit.eyes:
-        panel = visit.panel(eye, *visit.headline[0])
-        if panel and not panel.unreliable:
+        for panel in () if visit.unreliable[eye] else visit.headline_panels(eye)[:1]:
             shading = maps.shading(visit, panel.metric, scored=panel.scored)
-            pictures[eye] = grey_scale(panel.rows, shading, radius=visit.radius).png(size)
+            pictures[eye] = maps.picture(panel, shading).png(size)
     return pictures

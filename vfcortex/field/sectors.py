@@ -122,6 +122,11 @@ def _covered(x: float, y: float, side: float, radius: float) -> float:
     return float(np.mean(np.hypot(x + steps[:, None], y + steps) <= radius))
 
 
+def rim_start(radius: float) -> float:
+    """The eccentricity beyond which cortex may in truth look outside a stimulus of this radius."""
+    return radius / (1 + ATLAS_ERROR)
+
+
 def point_weights(point_x: Array, point_y: Array, x: Array, y: Array) -> Array:
     """How much cortex that looks at (x, y) tells of each point, from 0 to 1, as (point, place).
 

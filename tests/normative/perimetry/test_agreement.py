@@ -1,5 +1,7 @@
+import drawn_visits
 import numpy as np
 import pytest
+from declared import undeclared
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from perimetry_cases import RIGHT_EYE, left_half, nowhere, visit, write_plain
@@ -13,6 +15,7 @@ from vfcortex.normative.perimetry import concordance
 from vfcortex.normative.perimetry.agreement import compare_perimetry, pool_agreement
 
 PLACES = np.array([p for p in RIGHT_EYE if np.hypot(*p) < 20], float)
+OURS = ("perimetry_points", "perimetry_quadrants", "perimetry_agreement")
 COUNTS = ["both_defect", "cortex_only", "perimetry_only", "neither"]
 
 
@@ -65,7 +68,7 @@ def test_only_stimulated_points_outside_the_blind_spot_are_compared(exam, scored
     assert row[["n_points", *COUNTS]].tolist() == [30, 7, 0, 7, 16]
     assert row["kappa"] == pytest.approx(16 / 31)
     assert row["kappa_lower"] < row["kappa"] < row["kappa_upper"]
-    quadrants = tables["perimetry_quadrants"].query("spatial_frequency == 3").set_index("quadrant")
+    quadrants = tables["perimetry_quadrants"].query("spatial_frequency < 1").set_index("quadrant")
     assert quadrants.loc["upper-left", ["perimetry_db", "cortex_db"]].tolist() == [-31, -30]
     assert quadrants.loc["lower-left", "cortex_db"] > -4
     assert tables["perimetry_exams"]["days_after_scan"].tolist() == [-10]
@@ -92,7 +95,44 @@ def test_an_exam_is_not_compared_with_another_eye(exam, scanned):
     assert tables["perimetry_exams"]["used"].tolist() == [False]
 
 
-def test_a_10_2_is_averaged_over_each_square(exam):
+def at_points(layout, lost, **options):
+    return drawn_visits.visit(lost, eyes=("OD",), layouts=("24-2", layout), **options)
+
+
+@pytest.mark.parametrize(("pattern", "counts"), [("24-2", [4, 0, 0, 26]), ("10-2", [16, 0, 0, 52])])
+def test_an_exam_is_compared_with_the_cortex_at_its_own_points(exam, pattern, counts):
+    def central(x, y):
+        return np.hypot(x, y) < 5
+
+    scan = at_points(f"{pattern}-points", lambda eye, x, y: central(x, y))
+    hidden = drawn_visits.changed(scan, "layout == '24-2' and status == 'ok'", p=0.5)
+    points = [(x, y, 5 if central(x, y) else 32) for x, y in pattern_points(pattern, "OD")]
+    points = [(x, y, 0 if (x, y) == (15, -3) else db) for x, y, db in points]
+    tables = compare_perimetry(hidden, [exam("OD", points=points, deviations=False)]).tables
+    row = tables["perimetry_agreement"].iloc[0]
+    assert row[["layout", *COUNTS]].tolist() == [f"{pattern}-points", *counts]
+    assert [undeclared(name, table) for name, table in tables.items() if name in OURS] == [[]] * 3
+
+
+def test_points_that_old_norms_lack_give_way_to_the_squares(exam):
+    scan = at_points("24-2-points", lambda eye, x, y: False)
+    scan = drawn_visits.changed(scan, "layout == '24-2-points'", p=np.nan)
+    assert set(compare_perimetry(scan, [exam("OD")]).tables["perimetry_agreement"]["layout"]) == {
+        "24-2"
+    }
+
+
+@pytest.mark.parametrize("scores", [{"p": 0.4}, {"p": 0.01, "responds": False}, None])
+def test_silence_where_healthy_cortex_is_silent_is_neither_a_defect_nor_clear(exam, scores):
+    scan = visit(["OD"], lambda x, y: True, scored=bool(scores), frequencies=[18])
+    scan = Measurement(scan.sectors.assign(**scores or {}))
+    row = compare_perimetry(scan, [exam("OD", left_half)]).tables["perimetry_agreement"].iloc[0]
+    assert row[COUNTS].tolist() == [0, 0, 0, 0]
+    # The right eye's left half has 28 points, of which 16 lie within 20°.
+    assert row[["defects_unjudged", "normal_unjudged", "defects_untested"]].tolist() == [16, 14, 12]
+
+
+def test_with_only_squares_a_10_2_is_averaged_over_each(exam):
     points = [(x, y, 20 + x) for x, y in pattern_points("10-2", "OD")]
     table = compare_perimetry(visit(["OD"]), [exam("OD", points=points)]).tables["perimetry_points"]
     values = table.query("compared and spatial_frequency == 3").set_index("sector")["sensitivity"]

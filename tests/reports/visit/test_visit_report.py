@@ -9,10 +9,11 @@ from drawn_visits import changed, visit, with_evidence
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.measurement import Measurement
+from vfcortex.normative.perimetry.agreement import TABLES as PERIMETRY_TABLES
 from vfcortex.reports.visit.document import render
 
 QUADRANTS = [(-1, 1), (1, 1), (-1, -1), (1, -1)]
-BRIEF = {"frequencies": (0.3,), "layouts": ("24-2", "ring-quadrant")}
+BRIEF = {"frequencies": (0.3,), "layouts": ("24-2-points", "10-2-points", "ring-quadrant")}
 
 
 @pytest.fixture
@@ -55,8 +56,7 @@ def flagged_numbers(pdf, page, x, y, reach):
     return {(np.sign(right), np.sign(up)) for right, up in near}
 
 
-@pytest.mark.parametrize("eye", ["OD", "OS"])
-@pytest.mark.parametrize("quadrant", QUADRANTS)
+@pytest.mark.parametrize(("eye", "quadrant"), list(zip(["OD", "OS"] * 2, QUADRANTS, strict=True)))
 def test_a_lost_quadrant_is_drawn_in_that_quadrant_of_that_eye(drawn, eye, quadrant):
     pdf = drawn(visit(lambda e, x, y: (e, (np.sign(x), np.sign(y))) == (eye, quadrant), **BRIEF))
     heading = pdf.find(f"({eye})")[0]
@@ -66,17 +66,17 @@ def test_a_lost_quadrant_is_drawn_in_that_quadrant_of_that_eye(drawn, eye, quadr
         own = (place[0] < pdf.size[0] / 2) == (heading.x < pdf.size[0] / 2)
         assert dark_quadrants(pdf, 0, *place) == [quadrant] * own
     page = pdf.page_with(f"({eye}), 0.3 cpd")
-    _, grey, total, total_p, pattern, pattern_p, *polar = maps_on(pdf, page)
-    for place in (grey, total_p, pattern_p, *polar):
+    grey, polar, _, _, total, total_p, pattern, pattern_p, fine, *fine_p = maps_on(pdf, page)
+    for place in (grey, polar, total_p, pattern_p, *fine_p):
         assert dark_quadrants(pdf, page, *place) == [quadrant]
-    for place in (total, pattern):
+    for place in (total, pattern, fine):
         assert flagged_numbers(pdf, page, *place) == {quadrant}
 
 
 @pytest.mark.parametrize("scored", [True, False])
 def test_a_left_hemianopia_in_a_left_eye_stays_on_the_left(drawn, scored):
     pdf = drawn(visit(lambda eye, x, y: x < 0, eyes=("OS",), scored=scored, **BRIEF))
-    for page, index in ((0, 0), (0, 1), (1, 1)):
+    for page, index in ((0, 0), (0, 1)):
         assert dark_quadrants(pdf, page, *maps_on(pdf, page)[index]) == [(-1, 1), (-1, -1)]
     assert [text for text, _ in pdf.lines(0) if text in ("N", "T")][:2] == ["T", "N"]
 
@@ -111,7 +111,8 @@ def test_every_page_names_the_participant_and_the_norms(full_pdf):
     "phrases",
     [
         ("Right eye (OD), 3 cpd", "−5.3 dB p < 0.5%", "Left against right p < 2%"),
-        ("Area under the CSF", "Peak of the CSF", "Responsive share"),
+        ("Area under the CSF", "Peak of the CSF", "z-scores"),
+        ("Responsive share",),
         ("Preferred frequency (pSFT)",),
         ("CSF) of each ring", "normal range"),
         ("SFp, OD V1 inverse", "−0.49"),
@@ -155,8 +156,7 @@ def test_the_gaze_ellipse_has_the_recorded_place_and_size(full_pdf):
 def test_the_same_visit_gives_the_same_small_file(full, tmp_path):
     first, second = (render(full, tmp_path / name).read_bytes() for name in ("a.pdf", "b.pdf"))
     assert first == second
-    assert len(first) < 250_000
-    assert b"/Subtype /Image" not in first
+    assert len(first) < 400_000
 
 
 def test_a_hard_name_and_many_notes_overlap_nothing_on_letter(drawn):
@@ -173,8 +173,8 @@ def test_a_hard_name_and_many_notes_overlap_nothing_on_letter(drawn):
 
 def test_with_no_norms_the_raw_maps_are_shown_and_nothing_is_called_normal(drawn):
     pdf = drawn(visit(scored=False, **BRIEF))
-    assert "Not scored: no norms" in pdf.texts[0]
-    assert "2.00" in pdf.texts[1]
+    assert "Not scored No norms were given" in pdf.texts[0]
+    assert "2.0" in pdf.texts[1]
     assert not re.search("normal limits|p < 5%|deviation", pdf.text)
 
 
@@ -184,7 +184,7 @@ def test_a_bare_table_of_one_layout_is_enough(drawn, layout, scored):
     table = visit(eyes=("OU",), frequencies=(3.0,), layouts=(layout,), scored=scored).sectors
     pdf = drawn(Measurement(table.drop(columns="status").assign(session_id=None)))
     assert "(assumed)" in pdf.texts[0]
-    assert "2.0" in pdf.texts[1]
+    assert ("1° rings" if layout == "profile" else "2.0") in pdf.texts[1]
     assert not re.search(r"Within|\bnan\b|None", pdf.text)
     assert not pdf.overlaps()
 
@@ -201,13 +201,13 @@ def test_a_wholly_blind_eye_is_black_even_with_no_norms(drawn, status):
     pdf = drawn(changed(seen, "status == 'ok'", value=0.02, status=status))
     x, y, reach = maps_on(pdf, 0)[0]
     assert pdf.grey(0, x, y, 0.7 * reach) < 0.2
-    assert ("No response" in pdf.texts[0]) == (status == "floor")
+    assert ("no response" in pdf.texts[0]) == (status == "floor")
 
 
 def test_an_eye_with_no_response_is_never_within_normal_limits(drawn):
     quality = pd.DataFrame({"eye": ["OD"], "finding": ["no-response"]})
     pdf = drawn(visit(eyes=("OD",), areas=("V1", "V2"), **BRIEF).adding({"quality": quality}))
-    assert "No response" in pdf.texts[0]
+    assert "no response" in pdf.texts[0]
     assert "Within" not in pdf.text
 
 
@@ -218,22 +218,14 @@ def test_a_chance_peak_frequency_in_blind_cortex_is_not_drawn_as_normal(drawn):
     assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[0]) == [(-1, 1), (-1, -1)]
 
 
-@pytest.mark.parametrize(("md_p", "dark"), [(0.5, (1, -1)), (0.01, (-1, 1))])
-def test_page_one_shows_the_pattern_unless_the_whole_field_is_low(drawn, md_p, dark):
-    sound = visit(eyes=("OD",), **BRIEF)
-    low = changed(sound, "sector.str.endswith('upper-left')", p=0.001)
-    low = changed(low, "sector.str.endswith('lower-right')", pattern_p=0.001)
-    pdf = drawn(low.adding({"summary": sound.tables["summary"].assign(md_p=md_p)}))
-    assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[1]) == [dark]
-
-
 def test_an_unreliable_eye_gets_its_reason_and_no_verdict_or_shaded_map(drawn):
     sound = visit(eyes=("OD",), metrics=("auc",), areas=("V1", "V2"), **BRIEF)
     pdf = drawn(changed(sound, "eye == 'OD'", unreliable="the head moved 9 mm"))
     assert "Unreliable" in pdf.texts[0]
     assert "The head moved 9 mm" in pdf.texts[0]
     assert "Within" not in pdf.text
-    assert [len(maps_on(pdf, page)) for page in range(4)] == [0, 1, 0, 0]
+    assert not maps_on(pdf, 0)
+    assert not re.search("z-scores|deviation, dB|Grey scale,", pdf.text)
 
 
 @pytest.mark.parametrize(
@@ -249,20 +241,113 @@ def test_a_field_with_unjudged_sectors_is_not_simply_called_normal(drawn, change
     whole = visit(eyes=("OD",), frequencies=(0.3,), layouts=("ring-quadrant",))
     pdf = drawn(changed(whole, "sector.str.endswith('upper-left')", **change))
     assert set(re.findall("Within normal limits.{16}", pdf.text)) == {
-        "Within normal limits, where testable"
+        "Within normal limits where testable "
     }
     assert "5 of 20 sectors" in pdf.texts[0]
 
 
 def test_an_unmapped_field_is_called_not_measured(drawn):
     nothing = {"status": "not-mapped", "value": np.nan, "p": np.nan}
-    assert "Not measured" in drawn(changed(visit(**BRIEF), "status == 'ok'", **nothing)).texts[0]
+    assert "not measured" in drawn(changed(visit(**BRIEF), "status == 'ok'", **nothing)).texts[0]
 
 
-def test_a_small_stimulus_leaves_the_rest_of_the_field_without_numbers(drawn):
+@pytest.mark.parametrize(
+    ("radius", "lead", "second"), [(12.0, "10-2", "24-2"), (20.0, "24-2", "10-2")]
+)
+def test_a_small_stimulus_leads_with_10_2_and_a_central_loss_has_both(drawn, radius, lead, second):
+    pdf = drawn(visit(lambda eye, x, y: np.hypot(x, y) < 5, eyes=("OD",), radius=radius, **BRIEF))
+    assert f"central {radius:g}°" in pdf.texts[0]
+    assert f"{lead}: response" in pdf.texts[1]
+    assert f"{second}: total deviation" in pdf.texts[1]
+
+
+def test_only_stimulated_points_have_numbers(drawn):
     pdf = drawn(visit(eyes=("OD",), radius=8.0, **BRIEF))
-    assert "central 8°" in pdf.texts[0]
-    assert len(pdf.find("2.00", 1)) == 4
+    odd = range(-9, 10, 2)
+    assert len(pdf.find("2.0", 1)) == sum(x * x + y * y <= 64 for x in odd for y in odd)
+
+
+@pytest.mark.parametrize("old", ["table", "norms"])
+def test_old_tables_and_old_norms_fall_back_to_the_squares_and_say_so(drawn, old):
+    layouts = ("24-2", "ring-quadrant", *["24-2-points"] * (old == "norms"))
+    patient = visit(lambda eye, x, y: x < 0 < y, eyes=("OD",), frequencies=(3.0,), layouts=layouts)
+    pdf = drawn(changed(patient, "layout == '24-2-points'", p=np.nan, deviation=np.nan))
+    assert "means over the 24-2's 6° squares" in pdf.texts[0]
+    assert "24-2 squares: response" in pdf.texts[1]
+    assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[0]) == [(-1, 1)]
+
+
+def test_page_one_prints_the_z_of_every_ring_quadrant_and_sector_in_its_place(drawn):
+    patient = visit(eyes=("OD",), frequencies=(3.0,), layouts=("ring", "quadrant", "ring-quadrant"))
+    table = patient.sectors.assign(z=-np.arange(1, 30) / 10)
+    pdf = drawn(Measurement(table, patient.tables, patient.info))
+    printed = {text: box.centre for text, box in pdf.lines(0)}
+    z = {row.sector: f"−{-row.z:.1f}" for row in table.itertuples()}
+    assert set(z.values()) <= printed.keys()
+    for name, sector in (("4.5–9.5°", "4.5-9.5"), ("Lower left", "lower-left")):
+        assert printed[name][1] == pytest.approx(printed[z[sector]][1], abs=2)
+    x, y, _ = maps_on(pdf, 0)[1]
+    inner, outer = (printed[z[f"{ring}/upper-left"]] for ring in ("2.5-4.5", "9.5-15"))
+    assert max(inner[0], outer[0]) < x
+    assert outer[1] < inner[1] < y
+
+
+def test_the_overall_verdict_is_the_only_one_and_is_set_beside_the_other_eye(drawn):
+    patient = visit(lambda eye, x, y: eye == "OS", metrics=("auc",), areas=("V1", "V2"))
+    overall = {"eye": ["OD", "OS"], "verdict": "borderline", "reason": "in V2"}
+    fellow = {"fellow_verdict": ["within", "outside"], "fellow_reason": "lower all over"}
+    pdf = drawn(patient.adding({"overall": pd.DataFrame(overall | fellow)}), pages="full")
+    assert pdf.texts[0].count("Borderline In V2.") == 2
+    assert "Left eye against right: Outside normal limits. Lower all over." in pdf.texts[0]
+    assert "4.5–9.5° −20.0" in pdf.texts[0]
+    assert "Borderline" in pdf.texts[1]
+    assert not any("normal limits" in page for page in pdf.texts[1:])
+
+
+def test_the_profile_dips_below_the_normal_band_where_the_ring_is_lost(drawn):
+    ring = visit(eyes=("OD",), frequencies=(3.0,), layouts=("profile",))
+    ring = changed(ring, "status == 'ok'", normal_lower=1.5, normal_upper=2.5)
+    pdf = drawn(changed(ring, "sector == '4.5-5.5'", value=0.5))
+    ticks = [(text, box.centre) for text, box in pdf.lines(1)]
+    x = next(x for text, (x, _) in ticks if text == "5")
+    y = {text: y for text, (x, y) in ticks if x < 80}
+    assert pdf.grey(1, x, y["0.5"]) < 0.4
+    assert pdf.grey(1, x, (y["1.5"] + y["2"]) / 2) == pytest.approx(0.88, abs=0.02)
+
+
+def test_notices_are_on_every_page(drawn):
+    pdf = drawn(with_evidence(visit(notices=["The age is held to 64."], **BRIEF)), paper="Letter")
+    assert all("The age is held to 64." in page for page in pdf.texts)
+    assert not pdf.overlaps()
+
+
+def test_norms_that_serve_only_for_the_pattern_still_show_the_loss(drawn):
+    patient = visit(
+        lambda eye, x, y: x < 0 < y, eyes=("OD",), norms={"pattern_only": True}, **BRIEF
+    )
+    pdf = drawn(changed(patient, "status == 'ok'", p=np.nan, deviation=np.nan, pattern_z=-1.0))
+    assert dark_quadrants(pdf, 0, *maps_on(pdf, 0)[0]) == [(-1, 1)]
+    assert "pattern deviation" in pdf.texts[0]
+    assert "Total deviation Withheld" in pdf.texts[1]
+
+
+def test_empty_tables_draw_as_absent_ones_do(drawn, full):
+    names = ["overall", "shape", "motion", "clusters", *PERIMETRY_TABLES, *full.tables]
+    small = visit(eyes=("OD",), metrics=("auc",), **BRIEF)
+    absent = drawn(Measurement(small.sectors, {}, small.info), pages="full").texts
+    for empty in (
+        {n: t.iloc[:0] for n, t in full.tables.items()},
+        dict.fromkeys(names, pd.DataFrame()),
+    ):
+        assert drawn(Measurement(small.sectors, empty, small.info), pages="full").texts == absent
+
+
+@pytest.mark.parametrize("scored", [True, False])
+def test_no_page_is_nearly_empty(drawn, full_pdf, scored):
+    bare = drawn(visit(eyes=("OU",), scored=scored, **BRIEF))
+    for pdf in (bare, full_pdf):
+        for page in range(len(pdf.texts)):
+            assert max(box.bottom for _, box in pdf.lines(page) if box.y < 790) > 300
 
 
 @pytest.mark.parametrize("count", [7, 40])
@@ -271,9 +356,9 @@ def test_many_frequencies_add_one_page_and_a_loss_at_any_reaches_page_one(drawn,
     summary = many.tables["summary"]
     verdicts = np.where(summary["spatial_frequency"] > 11.9, "outside", "within")
     pdf = drawn(many.adding({"summary": summary.assign(verdict=verdicts)}))
-    assert len(pdf.texts) == 7
-    assert "normal, 12 cpd" in pdf.texts[0]
-    assert "Outside normal limits at 12 cpd" in pdf.text
+    assert len(pdf.texts) == 5
+    assert "fMRI, 12 cpd" in pdf.texts[0]
+    assert f"All {count} frequencies" in pdf.text
     assert not pdf.overlaps()
 
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from targets import Scoreboard
 
 from vfcortex.observer import csf, drift, photocurrent, smear
-from vfcortex.observer.pooling import pool
+from vfcortex.observer.pooling import templates_at
 from vfcortex.observer.recording import across_bars
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
@@ -73,7 +73,7 @@ def drift_on_excitations() -> None:
     paths = drift.drift_paths(1024, csf.PATH_STEPS)
     cost, linear, energy = [], [], []
     for frequency in (12, 16, 24, 32):
-        templates = pool(frequency, 3, 34)
+        templates = templates_at(frequency, 3, 34)
         still, moving = csf.excitations(templates, csf.STILL), csf.excitations(templates, paths)
         cost.append(still.linear() / still.energy())
         linear.append(moving.linear() / still.linear())

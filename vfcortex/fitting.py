@@ -20,22 +20,14 @@ from vfcortex.models import crf, ncsf, prf, psft
 from vfcortex.models.design import HIGH_PASS, Run, percent_change
 from vfcortex.models.glm import slope
 from vfcortex.models.glm.hrf import NAMED, Hrf
-from vfcortex.models.glm.hrf_fit import fit_hrf
+from vfcortex.models.hrf_fit import fit_hrf
 from vfcortex.models.motion import fit as motion
 from vfcortex.models.motion.areas import fit_areas
 
-_PERCENT = "% signal change"
-_SHARED = {"r2": "fraction", "r2_cv": "fraction", "amplitude": _PERCENT, "max_response": _PERCENT}
-UNITS = {
-    "slope": {"r2": "fraction", "slope_<cpd>": _PERCENT, "se_slope_<cpd>": _PERCENT},
-    "ncsf": _SHARED | {"auc": "%", "auc_curve": "%", "sfp": "cpd", "sfmax": "cpd"},
-    "psft": _SHARED
-    | {"peak": "cpd", "sigma": "ln cpd", "bandwidth": "octaves", "bandwidth_cpd": "cpd"},
-    "prf": _SHARED | dict.fromkeys(["x", "y", "size", "eccentricity"], "degrees"),
-    "crf": crf.UNITS,
-    "motion": motion.UNITS,
-}
+MODELS = ("slope", "ncsf", "psft", "prf", "crf", "motion")
+# The models that the non-linear engine fits.
 _ENGINE = {"ncsf": ncsf.fit_ncsf, "psft": psft.fit_psft, "prf": prf.fit_prf}
+# Seconds. A longer TR was surely given in milliseconds.
 _LONGEST_TR = 30.0
 
 
@@ -125,7 +117,7 @@ def fit(
         runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
 
     chosen = _hrf_for(model, hrf, runs, high_pass)
-    form: dict[str, Any] = {
+    variant: dict[str, Any] = {
         "baseline_contrast": baseline_contrast,
         "coherence": coherence,
         "interaction": interaction,
@@ -133,7 +125,7 @@ def fit(
     solve: dict[str, Callable[..., pd.DataFrame]] = {
         "slope": slope.fit_slope,
         "crf": crf.fit_crf,
-        "motion": partial(motion.fit_motion, **form),
+        "motion": partial(motion.fit_motion, **variant),
         **{name: partial(each, prior=prior, jobs=jobs) for name, each in _ENGINE.items()},
     }
     try:
@@ -174,7 +166,7 @@ def motion_areas(
     confounds: Arrays | None,
     start_time: float | None,
     conditions: StrPath | None,
-    **form: Any,
+    **variant: Any,
 ) -> dict[str, pd.DataFrame]:
     """The motion model's tests (``areas``) and deconvolved responses (``fir``), if there are any.
 
@@ -191,7 +183,7 @@ def motion_areas(
     )
     runs = [replace(run, bold=percent_change(run.bold)) for run in runs]
     chosen = _hrf_for("motion", hrf, runs, high_pass)
-    found = fit_areas(runs, hrf=chosen, high_pass=high_pass, **form)
+    found = fit_areas(runs, hrf=chosen, high_pass=high_pass, **variant)
     tables = {"areas": found.table, "fir": found.responses}
     return {name: table for name, table in tables.items() if not table.empty}
 
@@ -228,8 +220,8 @@ def choose_hrf(
 def _check_options(
     model: str, tr: float, high_pass: float | None, jobs: int | None, start_time: float | None
 ) -> None:
-    if model not in UNITS:
-        raise InputError(model, "is not a model", f"Choose from {listed(list(UNITS))}")
+    if model not in MODELS:
+        raise InputError(model, "is not a model", f"Choose from {listed(MODELS)}")
     if not 0 < tr <= _LONGEST_TR:
         raise InputError("TR", f"cannot be {tr:g} s", "Give it in seconds, not milliseconds")
     if high_pass is not None and not high_pass > 2 * tr:

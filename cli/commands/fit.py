@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 
-class Model(StrEnum):
+class ModelName(StrEnum):
     slope = "slope"
     ncsf = "ncsf"
     psft = "psft"
@@ -16,7 +16,7 @@ class Model(StrEnum):
     motion = "motion"
 
 
-class Coherence(StrEnum):
+class CoherenceFunction(StrEnum):
     saturating = "saturating"
     linear = "linear"
 
@@ -35,7 +35,7 @@ def _files(help: str) -> typer.models.OptionInfo:
 
 
 def fit(
-    model: Annotated[Model, typer.Argument(help="The model.", show_default=False)],
+    model: Annotated[ModelName, typer.Argument(help="The model.", show_default=False)],
     bold: Annotated[
         list[Path],
         _files(
@@ -91,11 +91,13 @@ def fit(
     ] = None,
     baseline_contrast: Annotated[
         float,
-        typer.Option(min=0, max=1, metavar="FRACTION", help="For motion: between trials."),
+        typer.Option(
+            min=0, max=1, metavar="FRACTION", help="For motion: the contrast between trials."
+        ),
     ] = 0.25,
     coherence: Annotated[
-        Coherence, typer.Option(help="For motion: the form of the response to coherence.")
-    ] = Coherence.saturating,
+        CoherenceFunction, typer.Option(help="For motion: the form of the response to coherence.")
+    ] = CoherenceFunction.saturating,
     interaction: Annotated[
         bool, typer.Option("--interaction", help="For motion: add contrast times coherence.")
     ] = False,
@@ -111,22 +113,22 @@ def fit(
     motion  responses to contrast and motion coherence
     """
     period = _period(high_pass)
-    if model is Model.prf and (not aperture or width is None or events):
+    if model is ModelName.prf and (not aperture or width is None or events):
         raise typer.BadParameter("prf needs --aperture and --width, and takes no --events")
-    if model is not Model.prf and (not events or aperture):
+    if model is not ModelName.prf and (not events or aperture):
         raise typer.BadParameter(f"{model} needs --events, and takes no --aperture")
 
     from vfcortex import fitting
     from vfcortex.errors import listed, warn
     from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.results import write_result
     from vfcortex.io.stored.sidecar import describe
-    from vfcortex.io.tables.writing import write_table
 
     named = [*bold, *(events or []), *(aperture or []), *(confounds or []), conditions, hrf]
     inputs = [Path(path) for path in named if path and Path(path).is_file()]
     check_not_input(output, inputs)
     beside = {name: output.with_stem(f"{output.stem}_{name}") for name in ("areas", "fir")}
-    for path in beside.values() if model is Model.motion else ():
+    for path in beside.values() if model is ModelName.motion else ():
         check_not_input(path, inputs)
     options: dict[str, Any] = {
         "events": events,
@@ -136,7 +138,7 @@ def fit(
         "start_time": start_time,
         "conditions": conditions,
     }
-    form: dict[str, Any] = {
+    variant: dict[str, Any] = {
         "baseline_contrast": baseline_contrast,
         "coherence": coherence.value,
         "interaction": interaction,
@@ -150,22 +152,26 @@ def fit(
         prior=prior,
         jobs=jobs,
         **options,
-        **form,
+        **variant,
     )
     own: dict[str, dict[str, Any]] = {
         "ncsf": {"prior": prior},
         "psft": {"prior": prior},
         "prf": {"prior": prior, "width": width},
-        "motion": form,
+        "motion": variant,
     }
     settings = {"model": model.value, "tr": tr, "high_pass": period, **fits.attrs}
     settings |= own.get(model, {})
-    sidecar = describe("fit", units=fitting.UNITS[model], settings=settings, inputs=inputs)
-    written = [write_table(output, fits, sidecar)]
-    if model is Model.motion and fits["r2"].notna().any():
-        for name, table in fitting.motion_areas(bold, tr, **options, **form).items():
+    sidecar = describe("fit", settings=settings, inputs=inputs)
+    declared = "fit-motion" if model is ModelName.motion else "fit"
+    written = [write_result(output, fits, declared, sidecar)]
+    if model is ModelName.motion and fits["r2"].notna().any():
+        for name, table in fitting.motion_areas(bold, tr, **options, **variant).items():
+            about = sidecar | {"Format": f"vfcortex-motion-{name}"}
             written.append(
-                write_table(beside[name], table, sidecar | {"Format": f"vfcortex-motion-{name}"})
+                write_result(
+                    beside[name], table, "fit-motion-fir" if name == "fir" else declared, about
+                )
             )
 
     fitted = fits[fits["r2"].notna()]

@@ -52,8 +52,8 @@ def observer(
     """
     from vfcortex.errors import InputError
     from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.results import write_result
     from vfcortex.io.stored.sidecar import describe
-    from vfcortex.io.tables.writing import write_table
     from vfcortex.observer import csf, smear
     from vfcortex.reports.study.observer import render_observer
 
@@ -77,16 +77,16 @@ def observer(
             raise
         raise InputError(gaze, error.cause, error.remedy) from error
     shown = table.pivot(index="spatial_frequency", columns="stage", values="sensitivity")
-    shown, units = shown[list(csf.STAGES)], csf.UNITS
+    shown = shown[list(csf.STAGES)]
     if recording is not None:
         loss = smear.gaze_loss(recording, frequencies, pupil=pupil, luminance=luminance)
         loss = loss.drop(columns="eye")
         table = table.merge(loss.assign(stage="drift"), how="left")
-        shown, units = shown.join(loss.set_index("spatial_frequency")), units | smear.UNITS
+        shown = shown.join(loss.set_index("spatial_frequency"))
 
     settings = {"pupil_mm": pupil, "luminance_cd_m2": luminance, "cones": cones}
-    sidecar = describe("observer", units=units, settings=settings, inputs=[gaze] if gaze else [])
-    write_table(table_path, table, sidecar)
+    sidecar = describe("observer", settings=settings, inputs=[gaze] if gaze else [])
+    write_result(table_path, table, "observer", sidecar)
     plot = render_observer(
         table,
         table_path.with_suffix(".pdf"),

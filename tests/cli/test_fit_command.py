@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from declared import undeclared
 from planted_tuning import bars, blocks, event_run, ncsf_run, noisy, prf_run, psft_run
 
 from vfcortex.errors import InputError
@@ -63,7 +64,29 @@ def test_each_model_writes_a_row_for_each_input_row(command, files, model, run, 
     assert fits["r2"][0] > 0.8
     assert fits.loc[0, list(expected)].to_dict() == pytest.approx(expected, rel=0.03)
     assert fits.loc[1].isna().all()
+    assert undeclared("fit-motion" if model == "motion" else "fit", fits) == []
     assert Path("fits_areas.tsv").exists() == (model == "motion")
+
+
+@pytest.mark.parametrize("baseline", [1, 0.75])
+def test_motion_takes_decrements_from_a_high_baseline_contrast(command, files, baseline):
+    def naka_rushton(contrast):
+        return contrast**1.9 / (contrast**1.6 + 0.35**1.6)
+
+    events = sequence("motion").events
+    events = events.assign(contrast=baseline * (1.25 - events["contrast"]) ** 1.5)
+    fall = 1.68 * (naka_rushton(events["contrast"]) - naka_rushton(baseline))
+    run = event_run(events, (fall + 0.3 * events["coherence"] + 0.4).to_numpy())
+    options = ["--hrf", "spm", "--high-pass", "none", "--baseline-contrast", baseline]
+    outcome = command("fit", "motion", *files(run), *options)
+    assert outcome.status == 0, outcome.err
+    for name in ("fits.tsv", "fits_areas.tsv"):
+        found = pd.read_csv(name, sep="\t").iloc[0]
+        assert found["sigma"] == pytest.approx(0.35, rel=0.03)
+        # The planted amplitudes are plateaus and the fitted ones are peaks, so compare ratios.
+        ratios = found[["alpha_contrast", "coherence_sensitivity"]] / found["onset"]
+        assert list(ratios) == pytest.approx([1.68 / 0.4, 0.3 / 0.4], rel=0.03)
+    assert undeclared("fit-motion", pd.read_csv("fits_areas.tsv", sep="\t")) == []
 
 
 def test_the_sidecar_records_the_hrf_file_and_the_inputs(command, files, tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.observer import csf, drift
-from vfcortex.observer.pooling import pool
+from vfcortex.observer.pooling import templates_at
 
 
 def curves(frequencies, **options):
@@ -36,7 +36,7 @@ def test_drift_ruins_the_linear_template_at_high_frequencies_but_not_the_energy_
     paths = drift.drift_paths(256, csf.PATH_STEPS)
     kept = {}
     for frequency in (4, 16):
-        templates = pool(frequency, 3, 34)
+        templates = templates_at(frequency, 3, 34)
         still, moving = csf.excitations(templates, csf.STILL), csf.excitations(templates, paths)
         kept[frequency] = moving.linear() / still.linear(), moving.energy() / still.energy()
     assert min(kept[4]) > 0.8

@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from vfcortex.observer import csf, decision, drift, optics, photocurrent
 from vfcortex.observer.mosaic import cones_at
-from vfcortex.observer.pooling import pool
+from vfcortex.observer.pooling import templates_at
 
 CASCADE = photocurrent.CASCADES["peripheral"]
 FREQUENCY, PUPIL, LUMINANCE = 24.0, 3.0, 34.0
@@ -15,7 +15,7 @@ FREQUENCY, PUPIL, LUMINANCE = 24.0, 3.0, 34.0
 
 @pytest.fixture(scope="module")
 def templates():
-    return pool(FREQUENCY, PUPIL, LUMINANCE)
+    return templates_at(FREQUENCY, PUPIL, LUMINANCE)
 
 
 @pytest.fixture(scope="module")

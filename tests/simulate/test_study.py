@@ -9,6 +9,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from declared import undeclared
 from studies import FUNC, one_visit
 
 from vfcortex.cli.runner.demo import simulate_demo
@@ -94,9 +95,10 @@ def test_noise_is_correlated_in_time_and_between_neighbours():
     assert np.corrcoef(noise[0, 1:], noise[0, :-1])[0, 1] > 0.25
 
 
-def test_nibabel_reads_the_simulated_files(tmp_path):
+def test_the_files_open_in_nibabel_and_the_truth_is_declared(tmp_path):
     path = next((one_visit(tmp_path / "bids", mesh_level=5) / FUNC).glob("*.gii"))
     np.testing.assert_array_equal(nib.load(path).agg_data(), read_bold(path))
+    assert undeclared("truth", pd.read_csv(next(tmp_path.rglob("*_truth.tsv")), sep="\t")) == []
 
 
 def test_a_real_study_is_never_written_over(command, tmp_path):

@@ -16,14 +16,6 @@ from vfcortex.models.glm.amplitudes import Amplitudes, estimate, shared_conditio
 from vfcortex.models.glm.hrf import SPM, Hrf
 from vfcortex.models.shapes import MIN_CONTRASTS, SHAPES
 
-UNITS = {
-    "r2": "fraction",
-    "r2_<shape>": "fraction",
-    "score_<shape>": "natural log likelihood, less that of sqrt",
-    "slope_<cpd>": "% signal change",
-    "amplitude_<cpd>": "% signal change",
-    "c50_<cpd>": "Michelson fraction",
-}
 _BY = ("spatial_frequency", "contrast")
 _NAMES = [shape.replace("-", "_") for shape in SHAPES]
 _POWER, _NAKA_RUSHTON = SHAPES.index("power"), SHAPES.index("naka-rushton")

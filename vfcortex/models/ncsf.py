@@ -18,14 +18,18 @@ from vfcortex.errors import InputError
 from vfcortex.models.design import HIGH_PASS, Run
 from vfcortex.models.fitting import gratings
 from vfcortex.models.fitting.engine import fit_model
-from vfcortex.models.fitting.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.fitting.model import Parameter, TuningModel, lattice, logarithmic
 from vfcortex.models.glm.hrf import SPM, Hrf
 
+# The authors' w below the peak.
 WIDTH_LEFT = 0.68
+# The frequencies, in cpd, over which they take the area under the curve.
 AUC_FREQUENCIES = np.array([0.5, 1, 3, 6, 12, 18])
+# Their cap on the highest frequency seen, in cpd.
 MAX_SFMAX = 50.0
 _LN10 = math.log(10)
 
+# The upper bounds are the authors'. The priors are ours, and span the healthy range.
 PARAMETERS = (
     logarithmic(0.001, 6, median=2, factor=3),  # SFp, cpd
     logarithmic(0.001, 200, median=60, factor=5),  # CSp
@@ -69,6 +73,7 @@ _STANDARD_AREA = float(_area(np.array([2.5]), np.array([166.0]), np.array([1.28]
 
 
 def report(theta: Array, width_left: float = WIDTH_LEFT) -> dict[str, Array]:
+    """The output columns, from (vertex, parameter) estimates."""
     sfp, csp, width = np.exp(theta[:, 0]), np.exp(theta[:, 1]), np.sqrt(theta[:, 2])
     decades = np.sqrt(np.log10(csp).clip(0)) / width.clip(1e-9)
     return {
@@ -105,7 +110,7 @@ def obstacle(runs: Sequence[Run]) -> str | None:
     return None
 
 
-def build(runs: Sequence[Run], *, width_left: float = WIDTH_LEFT) -> Model:
+def build(runs: Sequence[Run], *, width_left: float = WIDTH_LEFT) -> TuningModel:
     """The model for these runs' events."""
     if reason := obstacle(runs):
         raise InputError(
@@ -115,7 +120,7 @@ def build(runs: Sequence[Run], *, width_left: float = WIDTH_LEFT) -> Model:
             "Fit slope, or psft if there is one contrast",
         )
     levels = gratings.distinct(runs, ["spatial_frequency", "contrast"])
-    return Model(
+    return TuningModel(
         name="nCSF",
         equation=equation,
         parameters=PARAMETERS,

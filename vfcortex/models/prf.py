@@ -16,7 +16,7 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.models.design import HIGH_PASS, Aperture, Run, convolution
 from vfcortex.models.fitting.engine import fit_model
-from vfcortex.models.fitting.model import Model, Parameter, lattice, logarithmic
+from vfcortex.models.fitting.model import Parameter, TuningModel, lattice, logarithmic
 from vfcortex.models.fitting.pyramid import (
     BLUR,
     COUNT,
@@ -96,6 +96,7 @@ def equation(theta: Array, levels: Array, samples: Array, out: Array) -> None:
 
 
 def report(theta: Array) -> dict[str, Array]:
+    """The output columns, from (vertex, parameter) estimates."""
     x, y = theta[:, 0], theta[:, 1]
     return {"x": x, "y": y, "size": np.exp(theta[:, 2]), "eccentricity": np.hypot(x, y)}
 
@@ -129,7 +130,7 @@ def _aperture_of(run: Run) -> Aperture:
     return run.aperture
 
 
-def _locates(model: Model, radius: float) -> bool:
+def _determines_position(model: TuningModel, radius: float) -> bool:
     """Whether x, y and size each change a central pRF's responses in a way of their own."""
     probes = _grid(radius, _PROBE_SIZE)
     basis = model.evaluate(probes[np.hypot(probes[:, 0], probes[:, 1]) < 0.7 * radius])
@@ -143,12 +144,12 @@ def _locates(model: Model, radius: float) -> bool:
     return bool(np.median(weakest) > 0.02)
 
 
-def build(runs: Sequence[Run]) -> Model:
+def build(runs: Sequence[Run]) -> TuningModel:
     """The model for these runs' apertures."""
     pyramid = build_pyramid([_aperture_of(run) for run in runs], _LARGEST)
     radius = pyramid.radius
     sizes = ([0.025], [0.06, 0.11], [0.2, 0.35, 0.6, 1.0])
-    model = Model(
+    model = TuningModel(
         name="pRF",
         equation=equation,
         parameters=_parameters(radius),
@@ -159,7 +160,7 @@ def build(runs: Sequence[Run]) -> Model:
         values=pyramid.levels,
         images=pyramid.samples,
     )
-    if not _locates(model, radius):
+    if not _determines_position(model, radius):
         raise InputError(
             "aperture",
             "cannot determine the pRF model: it does not tell x, y and size apart",

@@ -17,7 +17,7 @@ from vfcortex.errors import InputError, warn
 from vfcortex.models.design import HIGH_PASS, Run
 from vfcortex.models.fitting import gratings
 from vfcortex.models.fitting.engine import fit_model
-from vfcortex.models.fitting.model import Model, lattice, logarithmic
+from vfcortex.models.fitting.model import TuningModel, lattice, logarithmic
 from vfcortex.models.glm.hrf import SPM, Hrf
 
 # Real low-pass vertices lie on a long ridge of low μ and wide σ. Any firmer prior lifts their
@@ -26,6 +26,7 @@ PARAMETERS = (
     logarithmic(0.009, 6, median=1, factor=100),  # μ, cpd
     logarithmic(0.1, 4, median=1.2, factor=4),  # σ
 )
+# A Gaussian falls to half its height this many SDs from its centre.
 _HALF_HEIGHT = math.sqrt(2 * math.log(2))
 
 
@@ -41,6 +42,7 @@ def equation(theta: Array, values: Array, images: Array, out: Array) -> None:
 
 
 def report(theta: Array) -> dict[str, Array]:
+    """The output columns, from (vertex, parameter) estimates."""
     peak, sigma = np.exp(theta).T
     return {
         "peak": peak,
@@ -62,7 +64,7 @@ def obstacle(runs: Sequence[Run]) -> str | None:
 
 
 def contrast_is_balanced(runs: Sequence[Run]) -> bool:
-    """Whether every frequency was shown at much the same contrasts."""
+    """Whether every frequency was shown at the same geometric mean contrast, to within 25%."""
     events = gratings.all_shown(runs)
     typical = np.log(events["contrast"]).groupby(events["spatial_frequency"]).mean()
     return bool(typical.max() - typical.min() < math.log(1.25))
@@ -74,7 +76,7 @@ def _regressors(levels: pd.DataFrame, highest: float, run: Run, hrf: Hrf) -> Arr
     return gratings.regressors(levels, run, hrf, heights)
 
 
-def build(runs: Sequence[Run]) -> Model:
+def build(runs: Sequence[Run]) -> TuningModel:
     """The model for these runs' events."""
     if reason := obstacle(runs):
         raise InputError(
@@ -83,7 +85,7 @@ def build(runs: Sequence[Run]) -> Model:
             "It needs at least four spatial frequencies, over an octave or more. Fit slope instead",
         )
     levels = gratings.distinct(runs, ["spatial_frequency"])
-    return Model(
+    return TuningModel(
         name="pSFT",
         equation=equation,
         parameters=PARAMETERS,

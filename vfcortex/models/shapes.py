@@ -8,10 +8,11 @@ import numpy as np
 from vfcortex.arrays import Array
 
 SHAPES = ("sqrt", "linear", "power", "naka-rushton")
+# Two contrasts to fit a shape, and one to predict.
 MIN_CONTRASTS = 3
 # The shapes are nested, or nearly, so a freer one often predicts a little better by chance. It
 # must gain this much log likelihood over the shapes with no free parameter.
-_HANDICAP = np.array([0.0, 0.0, 1.25, 1.25])
+_COMPLEXITY_PENALTY = np.array([0.0, 0.0, 1.25, 1.25])
 # No response is known better than this share of the largest: the HRF is never exact, and the
 # grids below resolve no more.
 _TOLERANCE = 0.01
@@ -22,6 +23,7 @@ _GRIDS = {
     "power": np.array(list(product(np.geomspace(0.05, 2.5, 90), [np.nan]))),
     "naka-rushton": np.array(list(product(np.geomspace(1, 5, 10), np.geomspace(0.003, 0.8, 44)))),
 }
+# Series at a time, to bound the memory.
 _BATCH = 512
 
 
@@ -32,7 +34,7 @@ def response(contrast: Array, exponent: Array, c50: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class ShapeFits:
     """Every shape's fit to several series. The shapes are in the order of `SHAPES`.
 
     Attributes
@@ -64,10 +66,10 @@ def curve(contrast: Array, amplitude: Array, exponent: Array, c50: Array) -> Arr
 
 def best_shape(score: Array) -> Array:
     """The index in `SHAPES` of the shape that (..., shape) scores favour."""
-    return np.asarray((score - _HANDICAP).argmax(axis=-1))
+    return np.asarray((score - _COMPLEXITY_PENALTY).argmax(axis=-1))
 
 
-def compare(contrast: Array, beta: Array, covariance: Array, variance: Array) -> Comparison:
+def compare(contrast: Array, beta: Array, covariance: Array, variance: Array) -> ShapeFits:
     """Fit every shape, and score it on contrasts that the fit has not seen.
 
     With as few as four contrasts, a best fit to three of them can predict anything for the fourth.
@@ -93,7 +95,7 @@ def compare(contrast: Array, beta: Array, covariance: Array, variance: Array) ->
         rows = slice(start, start + _BATCH)
         fits[:, rows, column] = _fit(_GRIDS[shape], contrast, scaled[rows], precision)
     score, exponent, c50, amplitude = fits
-    return Comparison(score - score[:, :1], exponent, c50, amplitude * noise[:, None])
+    return ShapeFits(score - score[:, :1], exponent, c50, amplitude * noise[:, None])
 
 
 def _fit(grid: Array, contrast: Array, beta: Array, precision: Array) -> list[Array]:
@@ -102,21 +104,21 @@ def _fit(grid: Array, contrast: Array, beta: Array, precision: Array) -> list[Ar
     curves /= curves.max(axis=1, keepdims=True)
     weighted_curves, weighted_beta = curves @ precision, beta @ precision
     match, norm = beta @ weighted_curves.T, (curves * weighted_curves).sum(axis=1)
-    whole, posterior = _evidence(match, norm)
+    whole, posterior = _marginal_likelihood(match, norm)
     score = len(contrast) * whole
     for left_out, weight in enumerate(np.diag(precision)):
         # Leaving a response out is a rank-one change of the precision matrix.
         share = weighted_curves[:, left_out] / weight
         rest = match - np.outer(weighted_beta[:, left_out], share)
-        score -= _evidence(rest, (norm - weight * share**2).clip(1e-12 * norm))[0]
+        score -= _marginal_likelihood(rest, (norm - weight * share**2).clip(1e-12 * norm))[0]
     exponent, c50 = np.exp(posterior @ np.log(grid)).T
     fitted = curve(contrast, np.ones(len(beta)), exponent, c50)
     amplitude = (fitted * weighted_beta).sum(axis=1) / (fitted @ precision * fitted).sum(axis=1)
     return [score, exponent, c50, amplitude]
 
 
-def _evidence(match: Array, norm: Array) -> tuple[Array, Array]:
-    """The log marginal likelihood, but for a term that all shapes share, and each node's share.
+def _marginal_likelihood(match: Array, norm: Array) -> tuple[Array, Array]:
+    """The log marginal likelihood, up to a constant, and each grid row's posterior.
 
     The amplitude is integrated out under a flat prior.
     """

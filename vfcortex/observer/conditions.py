@@ -7,10 +7,11 @@ from vfcortex.errors import InputError, warn
 from vfcortex.observer.optics import PUPILS
 
 # Those of Banks, Geisler and Bennett (1987), whose human observers the model is compared with.
-PUPIL, LUMINANCE = 2.0, 34.0
-_LUMINANCES = (0.1, 10_000.0)
-_FREQUENCIES = (0.05, 120.0)
-_MOST_FREQUENCIES = 1000
+PUPIL = 2.0  # mm
+LUMINANCE = 34.0  # cd/m²
+_LUMINANCES = (0.1, 10_000.0)  # cd/m²; from where cones begin to see, to beyond any display
+_FREQUENCIES = (0.05, 120.0)  # cpd; the upper is about twice what anyone can see
+_MOST_FREQUENCIES = 1000  # a few minutes' work
 _UNBLEACHED_TROLANDS = 2500  # about 30,000 excitations a second in a foveal cone
 
 

@@ -12,24 +12,24 @@ from vfcortex.errors import InputError
 from vfcortex.feedback import track
 from vfcortex.observer import decision, drift, photocurrent
 from vfcortex.observer.conditions import LUMINANCE, PUPIL, check_frequencies, check_viewing
-from vfcortex.observer.pooling import Pool, pool
+from vfcortex.observer.pooling import Templates, templates_at
 from vfcortex.observer.recording import Gaze, across_bars, sample_paths
 
 STAGES = ("ideal", "template", "photocurrent", "energy", "drift")
-FREQUENCIES = (0.3, 1.0, 2.0, 3.0, 4.0, 8.0, 12.0, 16.0, 24.0, 32.0, 50.0)
-UNITS = {"spatial_frequency": "cpd", "sensitivity": "1 / threshold Michelson contrast"}
+FREQUENCIES = (0.3, 1.0, 2.0, 3.0, 4.0, 8.0, 12.0, 16.0, 24.0, 32.0, 50.0)  # cpd
 
-BIN = 0.005  # s
-STIMULUS_BINS, RESPONSE_BINS = 20, 30  # the grating lasts 100 ms, and is judged over 150 ms
+BIN = 0.005  # s; the timing is the paper's
+STIMULUS_BINS = 20  # the grating lasts 100 ms
+RESPONSE_BINS = 30  # it is judged over 150 ms
 _STEPS_PER_BIN = round(BIN / drift.STEP)
 PATH_STEPS = RESPONSE_BINS * _STEPS_PER_BIN
 STILL = np.zeros((1, PATH_STEPS, 2))
-_PATHS = 1024
+_PATHS = 1024  # of the eye: one for each of the paper's trials
 _MEMORY_BINS = 400  # how long an excitation goes on affecting the current
 
 
 @dataclass(frozen=True)
-class Response:
+class TemplateOutput:
     """The templates' outputs, in the form that `vfcortex.observer.decision` takes."""
 
     signals: Array
@@ -42,23 +42,23 @@ class Response:
         return decision.learnt_sensitivity(decision.energy_correct, self.signals, self.noise)
 
 
-def excitations(templates: Pool, paths: Array) -> Response:
+def excitations(templates: Templates, paths: Array) -> TemplateOutput:
     """Pooled cone excitations, along paths in degrees with shape (path, `PATH_STEPS`, 2)."""
     centred = paths - paths.mean(axis=1, keepdims=True)
     rates = templates.signal(centred).reshape(len(paths), RESPONSE_BINS, _STEPS_PER_BIN)
     shown = np.arange(RESPONSE_BINS) < STIMULUS_BINS
     noise = templates.photon_noise * BIN * np.eye(RESPONSE_BINS)
-    return Response(rates.mean(axis=2) * BIN * shown, noise)
+    return TemplateOutput(rates.mean(axis=2) * BIN * shown, noise)
 
 
-def currents(templates: Pool, paths: Array, cascade: photocurrent.Cascade) -> Response:
+def currents(templates: Templates, paths: Array, cascade: photocurrent.Cascade) -> TemplateOutput:
     """Pooled photocurrents, which carry the photon noise, filtered, and the cones' own noise."""
     impulse = cascade.impulse_response(templates.mean_rate, BIN, _MEMORY_BINS)
     filtering = np.tril(toeplitz(impulse[:RESPONSE_BINS]))
     echo = np.correlate(impulse, impulse, "full")[_MEMORY_BINS - 1 :][:RESPONSE_BINS]
     own = photocurrent.noise_autocovariance(BIN, RESPONSE_BINS)
     noise = toeplitz(templates.photon_noise * BIN * echo + templates.cone_noise * own)
-    return Response(excitations(templates, paths).signals @ filtering.T, noise)
+    return TemplateOutput(excitations(templates, paths).signals @ filtering.T, noise)
 
 
 def contrast_sensitivity(
@@ -107,7 +107,7 @@ def contrast_sensitivity(
 
     rows: list[tuple[float, str, float]] = []
     for frequency in track(frequencies, "Spatial frequencies"):
-        templates = pool(frequency, pupil, luminance)
+        templates = templates_at(frequency, pupil, luminance)
         still = currents(templates, STILL, cascade)
         found = (
             decision.ideal_sensitivity(np.sqrt(templates.information * STIMULUS_BINS * BIN)),

@@ -15,8 +15,8 @@ from vfcortex.arrays import Array
 
 CRITERION = 0.7071  # proportion correct at threshold
 TRAINING_TRIALS = 922  # nine tenths of 1,024, as in Cottaris et al. (2020)
-LOWEST_SENSITIVITY = 0.01
-_CERTAIN = 6.0  # standard deviations
+LOWEST_SENSITIVITY = 0.01  # a threshold of 100 times full contrast; below it, 0 is reported
+_CERTAIN = 6.0  # SDs from chance, beyond which a choice is taken to be always the same
 
 
 def ideal_sensitivity(d_prime: float) -> float:

@@ -6,11 +6,15 @@ from scipy.signal import savgol_filter
 from vfcortex.arrays import Array
 
 STEP = 0.001  # s
+# The model's constants are those that Cottaris et al. (2020) use.
 _DEGREES_PER_UNIT = 0.5 / 60
-_DAMPING, _FEEDBACK, _STEEPNESS = 0.25, 0.15, 1.1
-_CONTROL_NOISE, _POSITION_NOISE = 0.075, 0.35
+_DAMPING = 0.25  # the share of the control signal that is lost at each step
+_FEEDBACK = 0.15  # the gain of the delayed feedback
+_STEEPNESS = 1.1  # of the feedback's saturating function
+_CONTROL_NOISE = 0.075  # SD, in the model's units a step
+_POSITION_NOISE = 0.35  # SD, in the model's units a step
 _DELAYS = (70, 40)  # steps, horizontal and vertical
-_SETTLING = 1000  # steps
+_SETTLING = 1000  # steps that are discarded, until the feedback is steady
 
 
 def drift_paths(n_paths: int, n_steps: int, *, seed: int = 0) -> Array:

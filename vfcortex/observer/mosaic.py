@@ -8,7 +8,7 @@ from scipy.special import j1
 
 from vfcortex.arrays import Array
 
-MM_PER_DEGREE = 0.3
+MM_PER_DEGREE = 0.3  # on the retina, as in ISETBio
 
 # Cones a mm² by mm from the fovea: Curcio et al. (1990), the mean of four meridians, with the
 # peak that ISETBio gives it.
@@ -18,14 +18,15 @@ _DENSITY = PchipInterpolator(
 )
 # Outer segment length in µm by degrees: Banks, Sekuler and Anderson (1991).
 _LENGTH = PchipInterpolator([0.0, 1.82, 4.86, 19.78, 39.9], [47.81, 26.16, 21.2, 21.2, 13.22])
-_FOVEAL_OPTICAL_DENSITY = 0.5
-_QUANTAL_EFFICIENCY = 2 / 3
-_APERTURE_PER_SPACING = 0.79
+# The next three are ISETBio's.
+_FOVEAL_OPTICAL_DENSITY = 0.5  # of the pigment, at its peak
+_QUANTAL_EFFICIENCY = 2 / 3  # excitations for each photon absorbed
+_APERTURE_PER_SPACING = 0.79  # a cone's diameter, as a share of the distance between cones
 # L and M cones: their shares of the mosaic, and their absorbance at 555 nm (Stockman and Sharpe
 # 2000). S cones, the other tenth, absorb nothing there and are absent from the very centre.
 _SHARES = np.array([0.6, 0.3])
 _ABSORBANCE = np.array([0.997, 0.784])
-_S_FREE_RADIUS = 0.15
+_S_FREE_RADIUS = 0.15  # degrees
 
 
 @dataclass(frozen=True)

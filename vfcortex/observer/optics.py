@@ -6,7 +6,7 @@ from vfcortex.arrays import Array
 
 WAVELENGTH = 555e-9  # m. All light is treated as this wavelength, at the same luminance.
 PUPILS = (2.0, 6.0)  # mm; the range over which the transfer function was fitted
-_LUMENS_PER_WATT = 683.0
+_LUMENS_PER_WATT = 683.0  # at this wavelength, by the definition of the candela
 _PLANCK_TIMES_C = 1.98645e-25  # J m
 _LENS_DENSITY = 0.0795  # Stockman and Sharpe (2000), at this wavelength
 

@@ -13,11 +13,15 @@ from scipy.optimize import brentq
 
 from vfcortex.arrays import Array
 
-_PDE_DECAY = 22.0
-_CGMP_DARK, _CGMP_GAIN, _CGMP_POWER = 20.5, 0.02, 3
-_CYCLASE_HALF, _CYCLASE_POWER = 0.5, 4
-_CALCIUM_DARK = 1.0
-_SLOW_DECAY = 0.4  # absent from the paper's table; this is ISETBio's
+# From the paper's Table 2, with concentrations in its units.
+_PDE_DECAY = 22.0  # a second
+_CGMP_DARK = 20.5  # the concentration of cGMP in the dark
+_CGMP_GAIN = 0.02  # pA for each cubed unit of cGMP
+_CGMP_POWER = 3  # the cooperativity of the channels that cGMP opens
+_CYCLASE_HALF = 0.5  # the concentration of calcium that halves the synthesis of cGMP
+_CYCLASE_POWER = 4  # the cooperativity of that inhibition
+_CALCIUM_DARK = 1.0  # the concentration of calcium in the dark
+_SLOW_DECAY = 0.4  # a second; absent from the table, so this is ISETBio's
 # Each component of the noise: pA²/Hz, corner in Hz, exponent.
 _NOISE = ((0.16, 55.0, 4.0), (0.045, 190.0, 2.5))
 

@@ -19,7 +19,7 @@ _SAMPLES = 193  # across twice the window, which leaves room for blur
 
 
 @dataclass(frozen=True)
-class Pool:
+class Templates:
     """The templates at one spatial frequency. Signals are for a grating of contrast 1.
 
     Attributes
@@ -56,8 +56,8 @@ class Pool:
         return np.asarray(map_coordinates(self.overlap, index, order=1) * carrier)
 
 
-def pool(frequency: float, pupil: float, luminance: float) -> Pool:
-    """Pool a foveal grating with vertical bars, in cycles per degree, mm and cd/m²."""
+def templates_at(frequency: float, pupil: float, luminance: float) -> Templates:
+    """The templates for a foveal grating with vertical bars. Units are cpd, mm and cd/m²."""
     edge = HALF_WIDTH / frequency
     x, spacing = np.linspace(-2 * edge, 2 * edge, _SAMPLES, retstep=True)
     profile = np.where(np.abs(x) < edge, np.cos(np.pi / 2 * x / edge), 0)
@@ -72,7 +72,7 @@ def pool(frequency: float, pupil: float, luminance: float) -> Pool:
     caught = count * cones.rate
     blur = cones.modulation_transfer(frequency)
     # Each half is the mean of a squared sinusoid.
-    return Pool(
+    return Templates(
         frequency=frequency,
         information=float(np.sum(caught * np.abs(blur * image) ** 2) / 2),
         overlap=fftconvolve(caught * blur * window, image[::-1, ::-1].conj()) / 2,

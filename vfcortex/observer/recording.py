@@ -18,19 +18,20 @@ from vfcortex.errors import InputError
 
 Gaze: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
-SLOWEST_RATE = 20.0  # Hz
+SLOWEST_RATE = 20.0  # Hz; a slower tracker has no two samples while a cone sums light
 LEAST_TRACKED = 0.5  # s, clear of gaps
-ORIENTATIONS = (0, 45, 90, 135)
+ORIENTATIONS = (0, 45, 90, 135)  # degrees; of the gratings over which results are averaged
 _FINEST_STEP = 0.01  # s; faster samples are averaged, which also whitens a tracker's own filter
 _BRIDGED_GAP = 0.04  # s; a longer gap may be a blink
 _BLINK_MARGIN = 0.1  # s on each side, when the lid drags the measured gaze
 _PAUSE = 0.5  # s; a longer pause in the clock is shortened to this
-_STRETCHES = (3, 5, 8, 12, 18, 27, 40)  # samples
-_LONGEST_STRETCH = 0.6  # s
-_SIGNIFICANT = 3.0  # standard errors
+_STRETCHES = (3, 5, 8, 12, 18, 27, 40)  # samples; the lengths over which lines are fitted
+_LONGEST_STRETCH = 0.6  # s; about a long fixation
+_SIGNIFICANT = 3.0  # standard errors by which a line's slope must differ from 0
 _FALSE_BENDS = 0.01  # how often noise alone makes a straight stretch look bent
-_WOBBLE_LAG, _LARGEST_WOBBLE = 0.04, 0.05  # s, degrees
-_NOISE_BLOCK = 500  # samples
+_WOBBLE_LAG = 0.04  # s; the scale on which a tracker's filtered noise wanders
+_LARGEST_WOBBLE = 0.05  # degrees; wandering that is larger than this is the eye's
+_NOISE_BLOCK = 500  # samples for each estimate of the noise
 
 
 def sample_paths(gaze: Gaze, most: int, n_steps: int, step: float) -> Array:

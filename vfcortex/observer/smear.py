@@ -16,9 +16,8 @@ from vfcortex.observer.conditions import LUMINANCE, PUPIL, check_viewing
 from vfcortex.observer.mosaic import cones_at
 from vfcortex.observer.recording import Gaze, across_bars, sample_paths
 
-UNITS = {"contrast_retained": "fraction", "predicted_loss_db": "dB"}
-STEP = 0.005  # s
-_PATHS = 4096
+STEP = 0.005  # s; short beside the time over which a cone sums light
+_PATHS = 4096  # moments drawn from the recordings, so that brief saccades are well sampled
 _ECCENTRICITY = 5.0  # degrees; about half of the cortex within 20° sees nearer fixation than this
 
 

@@ -14,30 +14,32 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 from vfcortex.feedback import track
 from vfcortex.models.design import Run
-from vfcortex.models.fitting.model import Model
+from vfcortex.models.fitting import detection
+from vfcortex.models.fitting.model import TuningModel
 from vfcortex.models.fitting.optimiser import Minima, minimise
-from vfcortex.models.fitting.search import Search
+from vfcortex.models.fitting.search import GridSearch
 from vfcortex.models.fitting.uncertainty import at_bound, with_errors
-from vfcortex.models.glm import noise
 from vfcortex.models.glm.hrf import Hrf
 from vfcortex.models.glm.series import Series, join, squares
 
 T = TypeVar("T")
 
+# Fewer degrees of freedom than this cannot give the noise's autocovariance.
 MIN_DOF = 20
 # Another grid's best candidate is refined too if its cost is within this many noise variances.
-# Plain least squares has more local minima than the posterior has.
-RIVAL_MARGIN = {True: 0.1, False: 1.0}
+_MARGIN_WITH_PRIOR = 0.1
+# The same for plain least squares, which has more local minima than the posterior has.
+_MARGIN_WITHOUT_PRIOR = 1.0
 # Numbers in a block of data: enough to hide Python's overhead.
 _BLOCK = 2**19
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """A model, set up for one design."""
+    """A model, set up for one design. ``prior`` is False for plain least squares."""
 
-    model: Model
-    detector: noise.Detector
+    model: TuningModel
+    detector: detection.Detector
     prior: bool
 
     @property
@@ -45,10 +47,10 @@ class Fitter:
         return self.detector.series
 
     @property
-    def search(self) -> Search:
+    def search(self) -> GridSearch:
         return self.detector.search
 
-    def refine(self, screening: noise.Screening) -> Minima:
+    def refine(self, screening: detection.Screening) -> Minima:
         """Optimise from the best candidate, and from other grids' that come close to it."""
         model, total = self.model, screening.total
         # Autocorrelated noise holds fewer independent samples, so the prior counts for more.
@@ -56,7 +58,7 @@ class Fitter:
         starts = np.vstack(model.grids)[screening.winners]
         rss = np.maximum(total[:, None] - screening.lengths**2, 1e-7 * total[:, None])
         cost = np.log(rss.clip(1e-300)) + weight[:, None] * model.penalty(starts)
-        margin = RIVAL_MARGIN[self.prior] / self.series.dof
+        margin = (_MARGIN_WITH_PRIOR if self.prior else _MARGIN_WITHOUT_PRIOR) / self.series.dof
         starts[cost > cost.min(axis=1, keepdims=True) + margin] = np.nan
         starts = starts[np.arange(len(cost))[:, None], cost.argsort(axis=1)]
         return minimise(model, self.search.root, screening.cross, total, weight, starts)
@@ -66,7 +68,7 @@ class Fitter:
         return np.asarray(minima.amplitude[:, None] * minima.response @ self.search.design)
 
 
-def set_up(model: Model, series: Series, hrf: Hrf, *, prior: bool) -> Fitter:
+def set_up(model: TuningModel, series: Series, hrf: Hrf, *, prior: bool) -> Fitter:
     """Set a model up for some runs, or refuse them if too little is left to determine it."""
     if series.dof < MIN_DOF:
         raise InputError(
@@ -76,7 +78,9 @@ def set_up(model: Model, series: Series, hrf: Hrf, *, prior: bool) -> Fitter:
             "Check that rows are vertices and columns volumes, or lengthen the high-pass period",
         )
     design = series.design(model.regressors, hrf)
-    detector = noise.detector(series, design, [model.evaluate(grid)[:, 0] for grid in model.grids])
+    detector = detection.detector(
+        series, design, [model.evaluate(grid)[:, 0] for grid in model.grids]
+    )
     if np.linalg.matrix_rank(detector.search.root, tol=1e-5) <= len(model.parameters):
         raise InputError(
             "stimulus",
@@ -88,7 +92,7 @@ def set_up(model: Model, series: Series, hrf: Hrf, *, prior: bool) -> Fitter:
 
 
 def fit_model(
-    model: Model,
+    model: TuningModel,
     runs: Sequence[Run],
     *,
     hrf: Hrf,
@@ -113,7 +117,7 @@ def fit_model(
 
     def fit_block(rows: slice) -> tuple[Array, dict[str, Array]]:
         data, usable = series.read(rows)
-        return usable, _describe(fitter, null, data) | {"r2_cv": _cross_validate(folds, data)}
+        return usable, _fit_columns(fitter, null, data) | {"r2_cv": _cross_validate(folds, data)}
 
     table: dict[str, Array] = {}
     for rows, (usable, columns) in in_blocks(fit_block, series, jobs, f"Fitting {model.name}"):
@@ -149,10 +153,10 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
-def _describe(fitter: Fitter, null: noise.Null, data: Array) -> dict[str, Array]:
+def _fit_columns(fitter: Fitter, null: detection.NullDistribution, data: Array) -> dict[str, Array]:
     model, screening = fitter.model, fitter.detector.screen(data)
     minima = fitter.refine(screening)
-    # The grid's residuals serve for the noise, unless the grid's coarseness shows in them.
+    # The grid's residuals serve for the noise, unless refinement removed over 2% of them.
     variance = screening.inflation * screening.overall
     coarse = screening.total - minima.explained < 0.98 * screening.overall * (fitter.series.dof - 1)
     prediction = minima.response[coarse] @ fitter.search.design
@@ -169,7 +173,7 @@ def _describe(fitter: Fitter, null: noise.Null, data: Array) -> dict[str, Array]
         **{f"{name}_se": column for name, column in errors.items()},
         "max_response": minima.max_response,
         "p": p,
-        "responsive": fitted & (p <= noise.ALPHA),
+        "responsive": fitted & (p <= detection.ALPHA),
         "at_bound": ~fitted | at_bound(model, minima.theta),
     }
 
@@ -188,7 +192,7 @@ def _folds(fitter: Fitter, high_pass: float | None) -> list[tuple[Fitter, Array]
             return []
         design = search.design.take(volumes, axis=1)
         folds.append(
-            (Fitter(fitter.model, noise.detector(half, design, grids), fitter.prior), volumes)
+            (Fitter(fitter.model, detection.detector(half, design, grids), fitter.prior), volumes)
         )
     return folds
 

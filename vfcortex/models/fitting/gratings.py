@@ -11,6 +11,7 @@ from vfcortex.models.design import Run, event_regressors
 from vfcortex.models.fitting.model import check_size
 from vfcortex.models.glm.hrf import Hrf
 
+# A tuning curve has a peak, a width and a height, and one more frequency tests them.
 MIN_FREQUENCIES = 4
 
 
@@ -24,6 +25,7 @@ def shown(run: Run) -> pd.DataFrame:
 
 
 def all_shown(runs: Sequence[Run]) -> pd.DataFrame:
+    """`shown` for several runs, in one table."""
     return pd.concat([shown(run) for run in runs], ignore_index=True)
 
 

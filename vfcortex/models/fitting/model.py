@@ -16,6 +16,7 @@ from vfcortex.models.design import Run
 from vfcortex.models.fitting.compiled import EQUATION, compiled
 from vfcortex.models.glm.hrf import Hrf
 
+# The (feature, feature) products of this many take 200 MB.
 MAX_FEATURES = 5000
 
 
@@ -35,7 +36,7 @@ def logarithmic(lower: float, upper: float, *, median: float, factor: float) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class TuningModel:
     """A model, set up for the stimuli of some runs.
 
     Attributes
@@ -52,7 +53,7 @@ class Model:
     report
         Turns (vertex, parameter) estimates into named columns.
     values, images
-        The stimulus, in whatever form the equation reads it.
+        The stimulus, as two-dimensional float64 and float32 arrays that the equation reads.
     """
 
     name: str

@@ -23,8 +23,9 @@ from vfcortex.models.fitting.compiled import (
     compiled,
     subroutine,
 )
-from vfcortex.models.fitting.model import Model
+from vfcortex.models.fitting.model import TuningModel
 
+# A guard against cycling.
 MAX_STEPS = 80
 # Stop when the next step is expected to gain less than this share of the RSS.
 TOLERANCE = 3e-5
@@ -32,8 +33,10 @@ TOLERANCE = 3e-5
 PATIENCE = 3.0
 # A prediction with less energy than this is rounding error, as from a pRF far off the screen.
 _NEGLIGIBLE = 1e-16
+# The columns of the kernel's ``limits``: each parameter's bounds and prior.
 _LOWER, _UPPER, _MEAN, _SD = range(4)
-_TOGETHER = 5
+# `_inner_products` is unrolled for a response and four derivatives, as many as any model has.
+_ROWS_AT_ONCE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ class Minima:
 
 
 def minimise(
-    model: Model, root: Array, cross: Array, total: Array, weight: Array, starts: Array
+    model: TuningModel, root: Array, cross: Array, total: Array, weight: Array, starts: Array
 ) -> Minima:
     """Refine each vertex's starts, given R, (vertex, feature) X'y and (vertex,) y'y.
 
@@ -117,7 +120,7 @@ def _minimise(
 ) -> None:
     # Loops throughout: numba takes seconds longer to compile array expressions.
     p, k = len(limits), root.shape[1]
-    rows = (p + _TOGETHER) // _TOGETHER * _TOGETHER
+    rows = (p + _ROWS_AT_ONCE) // _ROWS_AT_ONCE * _ROWS_AT_ONCE
     basis, product = np.zeros((rows, k)), np.zeros((rows, len(root)))
     moments, hessian, system = np.zeros((p + 1, p + 1)), np.zeros((p, p)), np.zeros((p, p + 1))
     theta, trial, descent = np.empty(p), np.empty(p), np.empty(p)
@@ -249,7 +252,7 @@ def _dot(a: Array, i: int, b: Array, j: int) -> float:
 def _inner_products(basis: Array, root: Array, product: Array, moments: Array) -> None:
     """``basis @ root.T``, times its own transpose. The basis is padded to whole fives of rows."""
     # The hottest loop. Reading the matrix once for five rows is twice as fast as BLAS at this size.
-    for row in range(0, len(basis), _TOGETHER):
+    for row in range(0, len(basis), _ROWS_AT_ONCE):
         for i in range(len(root)):
             s0 = s1 = s2 = s3 = s4 = 0.0
             # Skip the triangle's zeros in whole vectors. Unsigned, or the loop is not vectorised.

@@ -11,7 +11,7 @@ from vfcortex.models.glm.series import squares
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class GridSearch:
     """Candidate responses, set up for one design.
 
     Attributes
@@ -52,7 +52,7 @@ class Search:
         return np.asarray(self.responses[candidates] @ self.design.astype(np.float32))
 
 
-def prepare(design: Array, grids: Sequence[Array]) -> Search:
+def prepare(design: Array, grids: Sequence[Array]) -> GridSearch:
     """Set up (candidate, feature) responses for a clean (feature, volume) design."""
     root = np.ascontiguousarray(np.linalg.qr(design.T, mode="r"))
     responses = np.vstack(grids)
@@ -63,4 +63,4 @@ def prepare(design: Array, grids: Sequence[Array]) -> Search:
     responses[np.abs(responses) < 1e-20] = 0
     ends = np.cumsum([0, *map(len, grids)]).tolist()
     groups = [slice(*pair) for pair in pairwise(ends)]
-    return Search(design, root, responses.astype(np.float32), groups)
+    return GridSearch(design, root, responses.astype(np.float32), groups)

@@ -3,14 +3,15 @@
 import numpy as np
 
 from vfcortex.arrays import Array
-from vfcortex.models.fitting.model import Model
+from vfcortex.models.fitting.model import TuningModel
 from vfcortex.models.fitting.optimiser import Minima
 
+# Of the finite differences, on the scale on which parameters are fitted.
 _STEP = 1e-6
 
 
 def with_errors(
-    model: Model, minima: Minima, variance: Array, *, prior: bool
+    model: TuningModel, minima: Minima, variance: Array, *, prior: bool
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The model's columns, and the standard errors of those and of the amplitude.
 
@@ -43,7 +44,7 @@ def with_errors(
     return dict(zip(report, columns[:, 0], strict=True)), errors
 
 
-def at_bound(model: Model, theta: Array) -> Array:
+def at_bound(model: TuningModel, theta: Array) -> Array:
     """Whether any of each row's parameters lies on a bound."""
     lower, upper = np.array([(each.lower, each.upper) for each in model.parameters]).T
     margin = 1e-4 * (upper - lower)

@@ -11,9 +11,11 @@ from vfcortex.models.glm.amplitudes import shared_conditions, timing
 from vfcortex.models.motion.model import RESPONSE_LENGTH
 from vfcortex.models.motion.trials import BY
 
+# The paper averages this many voxels of each area.
 BEST_VOXELS = 25
 # Above the paper's 3,240 columns; the normal equations grow with the square of this.
 _MAX_COLUMNS = 5000
+# Vertices at a time, to bound the memory.
 _BATCH = 4096
 
 

@@ -12,25 +12,12 @@ from vfcortex.models.design import HIGH_PASS, Run
 from vfcortex.models.glm.amplitudes import estimate
 from vfcortex.models.glm.hrf import Hrf
 from vfcortex.models.motion import fir
-from vfcortex.models.motion.functions import Coherence, Form, solve
+from vfcortex.models.motion.functions import Coherence, MotionDesign, solve
 from vfcortex.models.motion.haemodynamics import fit_two_gamma
 from vfcortex.models.motion.model import BASELINE_CONTRAST, TwoGamma, reference_peak
-from vfcortex.models.motion.trials import BY, prepared
+from vfcortex.models.motion.trials import BY, motion_runs
 
-_RESPONSE = "% signal change at the peak of a 500 ms trial"
-UNITS = {
-    "r2": "fraction",
-    "fir_r2": "fraction",
-    "contrast_sensitivity": _RESPONSE,
-    "coherence_sensitivity": f"{_RESPONSE}, per unit coherence",
-    "contrast_response": _RESPONSE,
-    "coherence_response": _RESPONSE,
-    "alpha_contrast": _RESPONSE,
-    "sigma": "Michelson fraction",
-    "alpha_coherence": _RESPONSE,
-    "kappa": "coherence fraction",
-    "onset": _RESPONSE,
-}
+# Vertices at a time, to bound the memory.
 _BATCH = 1024
 
 
@@ -54,7 +41,7 @@ def fit_motion(
     high_pass
         Seconds; slower drift is removed.
     baseline_contrast
-        Of the incoherent dots that are shown between trials.
+        Of the incoherent dots that are shown between trials. Trials may raise it or lower it.
     coherence
         The form of the response to coherence.
     interaction
@@ -63,31 +50,31 @@ def fit_motion(
     Returns
     -------
     pandas.DataFrame
-        A row a vertex, with the columns of `UNITS`, ``interaction`` and ``delta``. ``fir_r2`` is
-        what the best vertices are chosen by. What the design cannot determine is missing.
+        A row a vertex, with the columns declared as ``fit-motion``. The best vertices are chosen
+        by ``fir_r2``. What the design cannot determine is missing.
     """
-    runs = prepared(runs, baseline_contrast)
+    runs = motion_runs(runs, baseline_contrast)
     fir_r2 = fir.trial_r2(runs, high_pass)
     usable = np.flatnonzero(np.isfinite(fir_r2))
     if hrf is None and len(usable):
-        hrf = fit_two_gamma(averaged(runs, [fir.best_voxels(fir_r2)]), high_pass).sampled()
+        hrf = fit_two_gamma(mean_of_vertices(runs, [fir.best_voxels(fir_r2)]), high_pass).sampled()
     hrf = hrf or TwoGamma().sampled()
 
     fit, peak = estimate(runs, hrf, BY, high_pass), reference_peak(hrf, runs[0].tr)
-    shown = changed(fit.levels, baseline_contrast)
-    form = Form.of(fit.levels[shown], baseline_contrast, coherence, interaction)
+    shown = differs_from_baseline(fit.levels, baseline_contrast)
+    design = MotionDesign.of(fit.levels[shown], baseline_contrast, coherence, interaction)
     weights = 1 / np.diag(np.linalg.inv(fit.gram))[shown]
-    parameters = np.full((len(fir_r2), len(form.free)), np.nan)
+    parameters = np.full((len(fir_r2), len(design.free)), np.nan)
     for start in track(range(0, len(usable), _BATCH), "Fitting the motion model"):
         rows = usable[start : start + _BATCH]
-        parameters[rows] = solve(form, fit.beta[rows][:, shown] * peak, weights)
+        parameters[rows] = solve(design, fit.beta[rows][:, shown] * peak, weights)
     predicted = fit.beta.copy()
-    predicted[:, shown] = form.predict(parameters) / peak
+    predicted[:, shown] = design.predict(parameters) / peak
     quality = pd.DataFrame({"r2": fit.r2(predicted), "fir_r2": fir_r2})
-    return quality.join(form.table(parameters))
+    return quality.join(design.table(parameters))
 
 
-def changed(levels: pd.DataFrame, baseline: float) -> Array:
+def differs_from_baseline(levels: pd.DataFrame, baseline: float) -> Array:
     """Which conditions differ from what is shown between trials.
 
     The paper's equation gives the others an onset response, though nothing happens on the screen.
@@ -96,7 +83,7 @@ def changed(levels: pd.DataFrame, baseline: float) -> Array:
     return np.asarray(~np.isclose(levels["contrast"], baseline) | (levels["coherence"] > 0))
 
 
-def averaged(runs: Sequence[Run], groups: Sequence[Array]) -> list[Run]:
+def mean_of_vertices(runs: Sequence[Run], groups: Sequence[Array]) -> list[Run]:
     """The runs with one row for each group of vertices: its mean."""
     return [
         replace(run, bold=np.array([run.bold[rows].mean(axis=0, dtype=float) for rows in groups]))

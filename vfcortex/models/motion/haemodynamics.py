@@ -12,8 +12,10 @@ from vfcortex.models.glm.amplitudes import estimate, shared_conditions, timing, 
 from vfcortex.models.motion.model import RESPONSE_LENGTH, TwoGamma
 from vfcortex.models.motion.trials import BY
 
+# Bounds that hold every area of the paper's Table 1 with room to spare.
 _LOWEST = TwoGamma(t0=0.0, tau0=0.25, t1=0.0, tau1=0.8, alpha1=-0.8)
 _HIGHEST = TwoGamma(t0=5.0, tau0=1.5, t1=10.0, tau1=3.5, alpha1=0.0)
+# Seconds between the lags at which the HRF is compared with the data.
 _STEP = 0.25
 _LAGS = np.arange(0, RESPONSE_LENGTH, _STEP)
 # Amplitudes and shape hardly depend on each other, so fitting them in turn settles at once.

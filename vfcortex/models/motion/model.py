@@ -13,8 +13,11 @@ from vfcortex.arrays import Array
 from vfcortex.models.design import Run, event_regressors
 from vfcortex.models.glm.hrf import STEP, Hrf, gamma_density
 
+# The Michelson contrast of the paper's dots between trials.
 BASELINE_CONTRAST = 0.25
+# Seconds: the trial in whose response the paper gives its amplitudes.
 REFERENCE_DURATION = 0.5
+# Seconds: the length of the paper's deconvolved responses.
 RESPONSE_LENGTH = 40.5
 # The paper does not give the gamma functions' order. With 6, its time constants put the peak and
 # the undershoot where they are usually seen.
@@ -27,7 +30,7 @@ def naka_rushton(contrast: Array | float, sigma: Array | float) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Response:
+class MotionResponse:
     """One area's parameters.
 
     Attributes

@@ -8,7 +8,7 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.models.design import Run, event_regressors
-from vfcortex.models.motion.model import BASELINE_CONTRAST, Response, TwoGamma, reference_peak
+from vfcortex.models.motion.model import BASELINE_CONTRAST, MotionResponse, TwoGamma, reference_peak
 
 # Their Table 1. It prints V3B's alpha1 with no minus sign, which would make the undershoot a peak.
 # The last two columns are from their text: the slope with coherence, and the share of a linear
@@ -39,7 +39,7 @@ def _row(area: str) -> dict[str, float]:
     return dict(TABLE_1.loc[area].items())
 
 
-def response(area: str, *, as_printed: bool = False) -> Response:
+def response(area: str, *, as_printed: bool = False) -> MotionResponse:
     """An area's mean parameters.
 
     The table's ``alpha_coherence`` and ``kappa`` trade off against each other within an observer,
@@ -47,7 +47,7 @@ def response(area: str, *, as_printed: bool = False) -> Response:
     where the paper measured 0.12%. The measured slope is used unless ``as_printed`` is set.
     """
     row = _row(area)
-    return Response(
+    return MotionResponse(
         alpha_contrast=row["alpha_contrast"],
         sigma=row["sigma"],
         alpha_coherence=row["alpha_coherence" if as_printed else "coherence_slope"],

@@ -9,17 +9,19 @@ from vfcortex.errors import InputError, warn
 from vfcortex.models.design import Run
 from vfcortex.models.glm.amplitudes import shared_conditions
 
+# The event columns that define a condition.
 BY = ("contrast", "coherence", "nominal_duration")
+# Five times as many as the paper has. More means that levels were not rounded.
 MAX_CONDITIONS = 200
-# Logged durations vary by a screen refresh or two.
+# Seconds. Logged durations vary by a screen refresh or two.
 _DURATION_STEP = 0.05
 
 
-def prepared(runs: Sequence[Run], baseline: float) -> list[Run]:
+def motion_runs(runs: Sequence[Run], baseline: float) -> list[Run]:
     """The runs, with events that have the columns `BY` and contrast as the level shown."""
-    if not 0 <= baseline < 1:
+    if not 0 <= baseline <= 1:
         raise InputError(
-            "the baseline contrast", f"{baseline:g} is out of range", "Give a fraction below 1"
+            "the baseline contrast", f"{baseline:g} is out of range", "Give a fraction from 0 to 1"
         )
     levels, _ = shared_conditions(runs, ("contrast", "coherence"))
     # Dots of no contrast have no coherence, so such a table must list steps up from the baseline.

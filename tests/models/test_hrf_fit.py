@@ -6,7 +6,7 @@ from planted_tuning import bars, blocks, event_run, ncsf_run, noisy, prf_run
 
 from vfcortex.errors import VfcortexWarning
 from vfcortex.models.glm.hrf import SPM, STEP, two_gamma
-from vfcortex.models.glm.hrf_fit import fit_hrf
+from vfcortex.models.hrf_fit import fit_hrf
 
 
 def peak(hrf):

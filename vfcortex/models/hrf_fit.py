@@ -11,10 +11,10 @@ from vfcortex.arrays import Array
 from vfcortex.errors import warn
 from vfcortex.models import ncsf, prf, psft
 from vfcortex.models.design import HIGH_PASS, Run, conditions
+from vfcortex.models.fitting import detection
 from vfcortex.models.fitting.engine import MIN_DOF, set_up
-from vfcortex.models.fitting.model import Model
+from vfcortex.models.fitting.model import TuningModel
 from vfcortex.models.fitting.optimiser import minimise
-from vfcortex.models.glm import noise
 from vfcortex.models.glm.hrf import SPM, STEP, Hrf, two_gamma
 from vfcortex.models.glm.series import Series, join, squares
 
@@ -88,7 +88,7 @@ def _stimuli(events: pd.DataFrame) -> pd.DataFrame:
     return events.filter(["spatial_frequency", "contrast", "coherence"]).dropna(axis=1)
 
 
-def _tuning_model(runs: Sequence[Run]) -> Model | None:
+def _tuning_model(runs: Sequence[Run]) -> TuningModel | None:
     if runs[0].aperture is not None:
         return prf.build(runs)
     if "spatial_frequency" in runs[0].events and "coherence" not in runs[0].events:  # type: ignore[operator]
@@ -133,14 +133,14 @@ def _free_responses(series: Series) -> tuple[Explained, Array, int] | None:
     frequency = levels.get("spatial_frequency", levels["contrast"] * 0).to_numpy()
     at = np.vstack([np.ones(len(levels)), np.unique(frequency)[:, None] == frequency])
     data = _clearest(
-        noise.detector(series, design(SPM), [at * np.sqrt(levels["contrast"].to_numpy())])
+        detection.detector(series, design(SPM), [at * np.sqrt(levels["contrast"].to_numpy())])
     )
     if data is None:
         return None
     return lambda hrf: squares(data @ linalg.orth(design(hrf).T)), squares(data), series.dof
 
 
-def _clearest(detector: noise.Detector) -> Array | None:
+def _clearest(detector: detection.Detector) -> Array | None:
     """The clean data of the vertices that respond most clearly, if enough do."""
     series = detector.series
     rows = np.arange(0, series.n_vertices, max(1, -(-series.n_vertices // N_SCREENED)))

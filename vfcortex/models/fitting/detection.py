@@ -15,14 +15,18 @@ from numba import types
 
 from vfcortex.arrays import Array
 from vfcortex.models.fitting.compiled import MATRIX, compiled
-from vfcortex.models.fitting.search import Search, prepare
+from vfcortex.models.fitting.search import GridSearch, prepare
 from vfcortex.models.glm.series import Series, squares
 
+# A vertex is responsive if noise would fit as well at most this often.
 ALPHA = 0.01
+# Series of each kind of noise, so that 40 lie beyond `ALPHA`.
 N_SIMULATED = 4000
+# The longest lag of the noise's autocovariance: about the length of an HRF.
 TAPER_SECONDS = 20.0
 # Time constants, in seconds, of the simulated noises. A p value is the largest that any gives.
-_MEMORIES = (0.0, 3.0)
+_TIME_CONSTANTS = (0.0, 3.0)
+# Series at a time, to bound the memory.
 _BATCH = 250
 
 
@@ -63,7 +67,7 @@ class Screening:
 
 
 @dataclass(frozen=True, eq=False)
-class Null:
+class NullDistribution:
     """Sorted statistics of simulated noise, (kind of noise, draw)."""
 
     statistics: Array
@@ -85,7 +89,7 @@ class Detector:
     """
 
     series: Series
-    search: Search
+    search: GridSearch
     weights: Array
 
     def screen(self, data: Array) -> Screening:
@@ -107,19 +111,19 @@ class Detector:
         # The taper's spectrum dips below zero, so the sum could too.
         return np.maximum(along, overall / 4), overall
 
-    def simulate_null(self) -> Null:
+    def simulate_null(self) -> NullDistribution:
         """Find the statistic's distribution under white and under autocorrelated noise."""
         random, series = np.random.default_rng(0), self.series
-        statistics = np.empty((len(_MEMORIES), N_SIMULATED))
+        statistics = np.empty((len(_TIME_CONSTANTS), N_SIMULATED))
         autoregress = compiled(_autoregress, types.void(MATRIX, types.float64))
         for start in range(0, N_SIMULATED, _BATCH):
             white = random.standard_normal((_BATCH, series.n_volumes))
-            for kind, memory in zip(statistics, _MEMORIES, strict=True):
+            for kind, time_constant in zip(statistics, _TIME_CONSTANTS, strict=True):
                 noise = white.copy()
-                if memory:
-                    autoregress(noise, np.exp(-series.tr / memory))
+                if time_constant:
+                    autoregress(noise, np.exp(-series.tr / time_constant))
                 kind[start : start + _BATCH] = self.screen(series.clean(noise)).statistic
-        return Null(np.sort(statistics))
+        return NullDistribution(np.sort(statistics))
 
 
 def detector(series: Series, design: Array, grids: Sequence[Array]) -> Detector:

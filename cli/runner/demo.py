@@ -6,20 +6,27 @@ from pathlib import Path
 
 import numpy as np
 
-from vfcortex.cli.runner.pool import Outcome, workers
+from vfcortex.cli.runner.pool import Job, Outcome, workers
 from vfcortex.io.stored.atomic import write_text
 from vfcortex.io.tables.writing import to_text
 from vfcortex.simulate.companions import write_gaze, write_perimetry
 from vfcortex.simulate.people import Conditions, Person
 from vfcortex.simulate.study import participants, start_study, write_person
 
+# The SD of gaze, in degrees. Without central vision, fixation is unsteady.
+_STEADY_GAZE = 0.25
+_UNSTEADY_GAZE = 1.1
+
 
 @dataclass(frozen=True)
-class _Simulate:
+class _SimulatePerson:
+    """One person's scans and, ``with_clinic_tests``, their perimetry and eye tracking."""
+
     folder: Path
     person: Person
     conditions: Conditions
-    seed: int
+    seed: int = 0
+    with_clinic_tests: bool = False
 
     @property
     def name(self) -> str:
@@ -27,28 +34,52 @@ class _Simulate:
 
     def __call__(self) -> Outcome:
         write_person(self.folder, self.person, self.conditions, self.seed)
+        if self.with_clinic_tests:
+            rng = np.random.default_rng([self.seed, *self.name.encode()])
+            kinds = {defect.kind for defect in self.person.sessions[0].defects.values()}
+            gaze_sd = _UNSTEADY_GAZE if "central" in kinds else _STEADY_GAZE
+            write_perimetry(self.folder, self.person, rng)
+            write_gaze(self.folder, self.person, gaze_sd, rng)
+        return Outcome(self.name)
+
+
+class _CompileKernels:
+    """Fill numba's disk cache. Left until the first nCSF fit, every process would compile."""
+
+    name = "compilation"
+
+    def __call__(self) -> Outcome:
+        from vfcortex.models.design import Run
+        from vfcortex.models.ncsf import fit_ncsf
+        from vfcortex.stimulus.sequences import sequence
+
+        protocol = sequence("ncsf")
+        noise = np.random.default_rng(0).standard_normal((1, protocol.n_volumes))
+        fit_ncsf([Run(noise, protocol.tr, protocol.events)])
         return Outcome(self.name)
 
 
 def simulate(
     folder: Path, people: Sequence[Person], conditions: Conditions, seed: int = 0, jobs: int = 1
 ) -> list[Outcome]:
+    """Do what ``vfcortex simulate`` does, with ``jobs`` processes."""
     start_study(folder, people, conditions)
+    work = [_SimulatePerson(folder, person, conditions, seed) for person in people]
     with workers(jobs) as run:
-        return run([_Simulate(folder, p, conditions, seed) for p in people], "Simulating people")
+        return run(work, "Simulating people")
 
 
 def simulate_demo(
     folder: Path, people: Sequence[Person], conditions: Conditions, jobs: int = 1
 ) -> list[Outcome]:
     """Simulate a study in which the patients outside the trial have perimetry and eye tracking."""
-    outcomes = simulate(folder, people, conditions, jobs=jobs)
-    rng = np.random.default_rng(0)
+    start_study(folder, people, conditions)
+    work: list[Job] = [_CompileKernels()] if jobs > 1 else []
     for person in people:
-        if person.group == "patient" and "arm" not in person.details:
-            write_perimetry(folder, person, rng)
-            write_gaze(folder, person, 1.1 if person.label == "lhon" else 0.25, rng)
-    return outcomes
+        in_clinic = person.group == "patient" and "arm" not in person.details
+        work.append(_SimulatePerson(folder, person, conditions, with_clinic_tests=in_clinic))
+    with workers(jobs) as run:
+        return run(work, "Simulating people")
 
 
 def run_demo(

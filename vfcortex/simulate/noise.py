@@ -42,7 +42,9 @@ def scanner_noise(
     """(vertex, volume) noise in percent, of SD ``level`` before drift and motion are added."""
     n = len(confounds)
     waves = smooth_fields(points, _PATCH_MM, _N_WAVES, rng)
-    noise = 0.7 * rng.standard_normal((len(points), n), np.float32)
+    # The squares of these three weights sum to 1: thermal, local and whole-brain noise.
+    noise = rng.standard_normal((len(points), n), np.float32)
+    noise *= 0.7
     noise += waves @ (0.65 * autoregressive((_N_WAVES, n), 2.5, tr, rng))
     noise += 0.3 * autoregressive((1, n), 6.0, tr, rng)
     noise *= level
@@ -52,6 +54,6 @@ def scanner_noise(
     clock = np.linspace(-1, 1, n)
     causes = np.vstack([clock, clock**2, 2 * motion[:, :3].T, moved])
     loadings = 0.5 + waves @ rng.normal(0, 0.5, (_N_WAVES, len(causes)))
-    noise += (loadings @ causes).astype(np.float32)
+    noise += loadings.astype(np.float32) @ causes.astype(np.float32)
     noise[:, 0] += 15  # the magnetisation has not settled
     return np.asarray(noise)

@@ -163,21 +163,23 @@ def _respond(
     tr = subject.conditions.tr
     if task == "prf":
         heights = tissue.mapped(_aperture(subject.conditions), defect)
-        n_volumes = heights.shape[1]
-        onsets, durations = tr * np.arange(n_volumes), np.full(n_volumes, tr)
+        onsets = tr * np.arange(heights.shape[1])
+        each = haemodynamics(onsets, np.full(len(onsets), tr), onsets + tr / 2, subject.lateness)
+        return np.asarray(heights @ each)
+    run = sequence(task, run=number)
+    write_text(subject.folder / f"{stem}_run-{number:02}_events.tsv", to_text(run.events))
+    shown = run.events[["spatial_frequency", "contrast"]].to_numpy()
+    gratings, which = np.unique(shown, axis=0, return_inverse=True)
+    frequencies, contrasts = gratings.T
+    if task in ("ncsf", "clinical"):
+        heights = tissue.near_threshold(frequencies, contrasts)
     else:
-        run = sequence(task, run=number)
-        write_text(subject.folder / f"{stem}_run-{number:02}_events.tsv", to_text(run.events))
-        n_volumes = int(np.ceil(run.duration / tr))
-        columns = ["onset", "duration", "spatial_frequency", "contrast"]
-        onsets, durations, frequencies, contrasts = run.events[columns].to_numpy().T
-        if task in ("ncsf", "clinical"):
-            heights = tissue.near_threshold(frequencies, contrasts)
-        else:
-            heights = tissue.gratings(frequencies, contrasts, subject.conditions.saturating)
-        heights = heights * (tissue.vision(defect) * tissue.lit(RADIUS))[:, None]
-    times = tr * (np.arange(n_volumes) + 0.5)
-    return np.asarray(heights @ haemodynamics(onsets, durations, times, subject.lateness))
+        heights = tissue.gratings(frequencies, contrasts, subject.conditions.saturating)
+    heights = heights * (tissue.vision(defect) * tissue.lit(RADIUS))[:, None]
+    onsets, durations = run.events[["onset", "duration"]].to_numpy().T
+    times = tr * (np.arange(np.ceil(run.duration / tr)) + 0.5)
+    each = haemodynamics(onsets, durations, times, subject.lateness)
+    return np.asarray(heights @ (np.eye(len(gratings))[:, which.ravel()] @ each))
 
 
 def _write_run(subject: _Subject, response: Array, stem: str, rng: np.random.Generator) -> None:

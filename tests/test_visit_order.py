@@ -109,6 +109,7 @@ def test_visits_on_one_day_go_by_their_labels_or_are_refused():
         ("ses-baseline", "2024-02-02", "2024-02-01", "after"),
         ("ses-1", "2024-02-01T15:00:00", "2024-02-01", "before"),
         ("ses-postinjection", "2024-02-01", "2024-02-01", "after"),
+        ("ses-day1", "2024-02-01", "2024-02-01", "before"),
         ("ses-month6", "2023-06-01", "2024-02-01", "before"),
         ("ses-month6", None, "2024-02-01", "after"),
         ("ses-month6", None, None, None),

@@ -129,7 +129,9 @@ def treatment_stage(
     ):
         return "after"
     # Without a treatment, "month6" and "followup" may be visits of a natural history study.
-    later = label.stage == _Stage.FOLLOW_UP or (label.stage == _Stage.ELAPSED and label.position)
+    # Trials call the day of dosing day 1.
+    elapsed = label.stage == _Stage.ELAPSED and label.position > 1
+    later = elapsed or label.stage == _Stage.FOLLOW_UP
     if later and pd.notna(treatment_date):
         return "after"
     return "before" if day == 0 or label.stage <= _Stage.PRE else None

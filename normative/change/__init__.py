@@ -1,1 +1,6 @@
-"""Change in one person over visits."""
+"""Change in one person over their visits, against the norms' test-retest limits.
+
+`progression.progress` is the entry. It picks the `baseline`, splits the table into `series`, and
+tests each sector (`limits`, `comparison`), each region over consecutive visits (`events`) and each
+`trend`. `findings` draws one conclusion for each eye, and `flags` lists what could mislead.
+"""

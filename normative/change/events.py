@@ -1,13 +1,22 @@
-"""Change that is confirmed over visits, after the Humphrey perimeter's event analysis."""
+"""Change that is confirmed over consecutive visits.
+
+The words are those of the Humphrey perimeter's event analysis: *possible* at two visits in a row,
+*likely* at three. Its fixed count of three points suits one grid only, so here each region of the
+field has a t test, and the tests share one chance of a false alarm however many sectors there are.
+"""
+
+from functools import lru_cache
 
 import numpy as np
+from scipy import special
 
 from vfcortex.arrays import Array
+from vfcortex.field import sectors
+from vfcortex.normative.change.comparison import Change
+from vfcortex.normative.change.limits import LEVEL, Limits
 
-LEVEL = 0.05
-POSSIBLE, LIKELY = 2, 3
-# The rule of three points is for fine layouts. A whole quadrant or ring counts on its own.
-_FINE_LAYOUT = 12
+# How many visits in a row make a change unconfirmed, possible and likely.
+RUN_LENGTHS = (1, 2, 3)
 
 
 def streaks(p_worse: Array, p_better: Array) -> Array:
@@ -26,15 +35,76 @@ def streaks(p_worse: Array, p_better: Array) -> Array:
     return result
 
 
-def field_event(streak: Array, n_tested: int) -> str | None:
-    """What one visit's streaks, shape (sectors,), say of the field. None if nothing was tested."""
-    if n_tested == 0:
-        return None
-    needed = 3 if n_tested >= _FINE_LAYOUT else 1
-    found = []
-    for sign, direction in ((-1, "worsening"), (1, "improvement")):
-        for length, certainty in ((LIKELY, "likely"), (POSSIBLE, "possible")):
-            if np.count_nonzero(sign * streak >= length) >= needed:
-                found.append(f"{certainty} {direction}")
-                break
-    return " and ".join(found) or "none"
+def run_probabilities(change: Change, limits: Limits, layout: str) -> Array:
+    """The chance that a stable person has a region as changed as this, at visits in a row.
+
+    A region counts if it is beyond its own limit at each visit of the run. Its mean over the run
+    has a t test, with a weighted Bonferroni correction for the number of regions.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (later visits, worse or better, `RUN_LENGTHS`), for the runs that end at each visit.
+        NaN where too few visits have a test.
+    """
+    p = np.full((len(change.difference), 2, len(RUN_LENGTHS)), np.nan)
+    z = change.difference / change.sd
+    attended = np.flatnonzero(np.isfinite(z).any(axis=1))
+    sd = np.where(np.isfinite(z), change.sd, np.inf)[attended]
+    # In units of each difference's SD, so that a noisy sector does not swamp its region.
+    baseline, visit = (
+        np.nan_to_num(covariance[attended]) / (sd[:, :, None] * sd[:, None, :])
+        for covariance in (change.baseline_covariance, change.visit_covariance)
+    )
+    z, names = z[attended], np.array(limits.retest.sectors)
+    for column, length in enumerate(RUN_LENGTHS):
+        for last in range(length - 1, len(attended)):
+            run = slice(last + 1 - length, last + 1)
+            tested = np.isfinite(z[run]).all(axis=0)
+            if not tested.any():
+                continue
+            inside, shares = regions(layout, tuple(names[tested]))
+            members = np.zeros((len(inside), len(names)))
+            members[:, tested] = inside
+            sums = np.nan_to_num(z[run]) @ members.T
+            then, now = (
+                ((members @ each[run]) * members).sum(axis=2) for each in (baseline, visit)
+            )
+            df = limits.region_df(members)
+            t = sums.mean(axis=0) / np.sqrt(then.mean(axis=0) + now.mean(axis=0) / length)
+            least = (np.sign(t) * sums / np.sqrt(then + now)).min(axis=0)
+            persists = special.stdtr(df, -least) < LEVEL
+            corrected = special.stdtr(df, -np.abs(t)) / shares
+            p[attended[last], :, column] = [
+                corrected[persists & side].min(initial=1) for side in (t < 0, t > 0)
+            ]
+    return p
+
+
+@lru_cache(maxsize=512)
+def regions(layout: str, names: tuple[str, ...]) -> tuple[Array, Array]:
+    """The sets of these sectors in which change is looked for.
+
+    They are of four kinds, which share the chance of a false alarm equally: the whole field, its
+    halves and rings, its quadrants, and single sectors. A test point is too noisy to count alone.
+
+    Returns
+    -------
+    inside
+        Booleans, as (regions, sectors).
+    shares
+        Each region's share of the chance of a false alarm. They sum to 1.
+    """
+    kinds = [np.ones((1, len(names)), bool)]
+    if layout not in sectors.GRID_PATTERNS:
+        kinds.append(np.eye(len(names), dtype=bool))
+    if layout in sectors.LAYOUTS and set(names) <= set(sectors.sector_names(layout)):
+        x, y = np.round([sectors.shape(layout, name).centre for name in names], 9).T
+        ring = np.digitize(np.hypot(x, y), sectors.RING_EDGES[1:-1])
+        sides, halves = np.array([x < 0, x > 0]), np.array([y < 0, y > 0])
+        kinds.append(np.vstack([sides, halves, ring == np.unique(ring)[:, None]]))
+        kinds.append((sides[:, None] & halves).reshape(4, -1))
+    kinds = [kind[kind.any(axis=1)] for kind in kinds]
+    each = np.concatenate([np.full(len(kind), 1 / max(len(kind), 1)) for kind in kinds])
+    inside, index = np.unique(np.vstack(kinds), axis=0, return_inverse=True)
+    return inside, np.bincount(index.ravel(), each) / each.sum()

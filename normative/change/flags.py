@@ -1,70 +1,164 @@
-"""Differences between visits that could pass for a change in vision."""
+"""What a reader must know before trusting a change, or the lack of one."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from vfcortex.errors import listed
+from vfcortex.errors import listed, warn
+from vfcortex.field.schema import MEASURE, VISIT
+from vfcortex.normative.method import ASPECTS, Method, MethodCheck, mismatch_names
 
-COLUMNS = ["participant_id", "session_id", "eye", "kind", "message"]
-Flag = tuple[str, str | None, str | None, str, str]
-Record = dict[str, Any]
-
-_STIMULUS = ["eye", "metric", "spatial_frequency"]
-# What is compared, and within what. One visit may use a different protocol for each measure.
-_COMPARED = {
-    "mapping": [],
-    "anatomy": ["mapping"],
-    "scanner": [],
-    "site": [],
-    "protocol": _STIMULUS,
-    "stimulus_radius": _STIMULUS,
-    "units": _STIMULUS,
-}
-CONDITIONS = tuple(_COMPARED)
+# Differences of method between visits that are flagged and not refused.
+ALWAYS_ALLOWED = ("protocol", "radius", "units")
+# Circumstances that the method record does not hold, or that make a measure of their own.
+CIRCUMSTANCES = ("mapping", "anatomy", "scanner", "site")
+# The kinds of flag which mean that a change may not be a change in vision.
+CONFOUNDS = (*CIRCUMSTANCES, *ASPECTS)
+# The kind of flag for an allowed difference between the baseline and the norms.
+NORMS_MISMATCH = "norms"
 # A few untested sectors are usual, so this kind is recorded without a warning.
 PARTLY_TESTED = "partly tested"
+# pRF maps gain or lose a sector or two between any two scans. This share is more than that.
+NOTABLE_SHARE = 0.15
 
 
-def flag_visits(rows: pd.DataFrame) -> list[Flag]:
+class Flag(NamedTuple):
+    """A row of the flags table. One with no session or no eye concerns them all."""
+
+    participant_id: str
+    session_id: str | None
+    eye: str | None
+    kind: str
+    message: str
+
+
+def method_check(allow_mismatch: Collection[str]) -> MethodCheck:
+    """The check that visits must pass against each other."""
+    return MethodCheck(mismatch_names(allow_mismatch) | set(ALWAYS_ALLOWED))
+
+
+def flag_visits(rows: pd.DataFrame, check: MethodCheck) -> list[Flag]:
     """Flag unreliable visits, and each visit that was not measured as its person's first was.
 
-    ``rows`` of a sector table must be in the order of the visits. Flags hold `COLUMNS`.
+    ``rows`` of a sector table must be in the order of the visits.
+
+    Raises
+    ------
+    InputError
+        For a difference of method that ``check`` does not allow.
     """
-    columns = ["participant_id", "session_id", "unreliable", *_STIMULUS, *_COMPARED]
-    rows = rows[columns].drop_duplicates().astype(object)
-    people: dict[str, list[Record]] = {}
-    for record in rows.where(rows.notna(), None).to_dict("records"):
-        people.setdefault(record["participant_id"], []).append(record)
+    recorded = [name for name in dict.fromkeys(CONFOUNDS) if name in rows]
+    columns = [*VISIT, "eye", "metric", "spatial_frequency", "unreliable", *recorded]
+    distinct = rows[columns].drop_duplicates().astype(object)
     flags: dict[tuple[object, ...], Flag] = {}
-    for records in people.values():
-        for flag in _flags(records):
+    methods: dict[tuple[object, ...], dict[str, Any]] = {}
+    circumstances: dict[tuple[object, ...], tuple[str | None, set[str]]] = {}
+    for row in distinct.where(distinct.notna(), None).to_dict("records"):
+        if row["unreliable"]:
+            reason = row["unreliable"].rstrip(".")
+            found = [(row["eye"], "unreliable", f"unreliable, so left out ({reason})")]
+        else:
+            found = [*_circumstances(row, circumstances), *_method(row, methods, check)]
+        for eye, kind, words in found:
+            flag = Flag(row["participant_id"], row["session_id"], eye, kind, words)
             flags.setdefault(flag[:4], flag)
     return list(flags.values())
 
 
-def _flags(records: list[Record]) -> Iterator[Flag]:
-    # For each condition, the visit that first recorded it, and what that visit used.
-    first: dict[tuple[object, ...], tuple[str | None, set[object]]] = {}
-    for record in records:
-        visit = record["participant_id"], record["session_id"]
-        if reason := record["unreliable"]:
-            yield (
-                *visit,
-                record["eye"],
-                "unreliable",
-                f"unreliable, so left out ({reason.rstrip('.')})",
-            )
+def _circumstances(
+    row: dict[str, Any], first: dict[tuple[object, ...], tuple[str | None, set[str]]]
+) -> Iterator[tuple[None, str, str]]:
+    """``first`` remembers the visit that first recorded each, and all that it had."""
+    for name in CIRCUMSTANCES:
+        if row[name] is None:
             continue
-        for name, within in _COMPARED.items():
-            if (now := record[name]) is None:
-                continue
-            key = (name, *(record[column] for column in within))
-            session, used = first.setdefault(key, (record["session_id"], set()))
-            if session == record["session_id"]:
-                used.add(now)
-            elif now not in used:
-                before = listed(sorted(map(str, used)))
-                words = f"the {name.replace('_', ' ')} changed from “{before}” to “{now}”"
-                yield *visit, record["eye"] if "eye" in within else None, name, words
+        key = row["participant_id"], name, row["mapping"] if name == "anatomy" else None
+        session, had = first.setdefault(key, (row["session_id"], set()))
+        if session == row["session_id"]:
+            had.add(str(row[name]))
+        elif str(row[name]) not in had:
+            yield None, name, f"the {name} changed from “{listed(sorted(had))}” to “{row[name]}”"
+
+
+def _method(
+    row: dict[str, Any], first: dict[tuple[object, ...], dict[str, Any]], check: MethodCheck
+) -> Iterator[tuple[str, str, str]]:
+    """``first`` remembers each measure's earliest record. One visit may mix protocols."""
+    key = tuple(row[name] for name in ("participant_id", *MEASURE) if name != "area")
+    if key not in first:
+        first[key] = dict(row)
+        return
+    source = " ".join(filter(None, (row["participant_id"], row["session_id"])))
+    found, earliest = Method.of(row), Method.of(first[key])
+    for each in check.compare(found, earliest, row["metric"], source, "the baseline"):
+        then, now = (f"{v:g}" if isinstance(v, float) else v for v in (each.reference, each.found))
+        words = f"the {ASPECTS[each.field][1]} changed from “{then}” to “{now}”"
+        yield row["eye"], each.field, words
+    first[key] |= {name: value for name, value in row.items() if first[key][name] is None}
+
+
+def flag_unmapped(events: pd.DataFrame) -> Iterator[Flag]:
+    """Sectors that are mapped only at the baseline, or only at a later visit.
+
+    They have no test, yet this is how a pRF map shows blindness and recovery.
+    """
+    meanings = {
+        "vanished": "had a value at the baseline and are now not mapped, so they have no test. "
+        "Loss of vision can cause this, and so can loss of signal",
+        "appeared": "were not mapped at the baseline and now have a value, so they have no test. "
+        "Recovery can cause this",
+    }
+    for kind, meaning in meanings.items():
+        rows = events[events["leading"] & (events[f"n_{kind}"] > 0)]
+        rows = rows.assign(count=rows[f"n_{kind}"], total=rows[f"n_{kind}"] + rows["n_tested"])
+        rows = rows.assign(minor=rows["count"] < NOTABLE_SHARE * rows["total"])
+        rows = rows.sort_values(["minor", "area", "count"], ascending=[True, True, False])
+        for row in rows.drop_duplicates([*VISIT, "eye"]).sort_index().to_dict("records"):
+            words = f"{row['count']} of {row['total']} sectors of {row['area']} {meaning}"
+            session = row["session_id"] if pd.notna(row["session_id"]) else None
+            named = PARTLY_TESTED if row["minor"] else kind
+            yield Flag(row["participant_id"], session, row["eye"], named, words)
+
+
+def flag_design(visits: pd.DataFrame, fields: pd.DataFrame) -> Iterator[Flag]:
+    """Visits without dates, and limits without repeat visits."""
+    for person, own in visits[visits["ordered_by"] == "label"].groupby("participant_id"):
+        order = listed(list(own["session_id"].fillna("no label")), 12)
+        words = (
+            f"not every visit has a date, so they are ordered by their labels ({order}) "
+            "and trends are by visit, not by year"
+        )
+        yield Flag(person, None, None, "order", words)
+    unsure = visits["treatment_date"].notna() & visits["treated"].isna()
+    for person, session in visits.loc[unsure & (visits["role"] == "baseline"), VISIT].to_numpy():
+        words = "in the baseline, though it has no date to show that it came before treatment"
+        yield Flag(person, session, None, "baseline", words)
+    unbacked = fields[fields["repeats_in_norms"].isin([False])]
+    for person, basis in unbacked[["participant_id", "limits_from"]].drop_duplicates().to_numpy():
+        yield Flag(person, None, None, "limits", basis[0].lower() + basis[1:].rstrip("."))
+
+
+def flag_untested(change: pd.DataFrame) -> Iterator[Flag]:
+    """Follow-ups that joined the baseline, and measures that lack norms or a baseline."""
+    joined = change.loc[change["not_tested"] == "is baseline", [*VISIT, "eye"]]
+    words = "counted in the baseline of measures that have too few usable visits before it"
+    for person, session, eye in joined.drop_duplicates().to_numpy():
+        yield Flag(person, session, eye, "baseline", words)
+    measures = change.groupby([*VISIT, *MEASURE], dropna=False)
+    change = change.assign(whole=measures["p_worse"].transform("count") == 0)
+    untested = change[change["not_tested"].isin(["no norms", "no baseline"])]
+    for (person, reason, whole), own in untested.groupby(["participant_id", "not_tested", "whole"]):
+        found = own[["eye", "area", "metric", "spatial_frequency"]].drop_duplicates().to_numpy()
+        names = [" ".join(keys) + ("" if pd.isna(f) else f" at {f:.3g} cpd") for *keys, f in found]
+        which, kind = ("the", reason) if whole else ("some", PARTLY_TESTED)
+        words = f"{which} values of {listed(names, 3)} have {reason}, and are not tested"
+        yield Flag(person, None, None, kind, words)
+
+
+def warn_of(flags: pd.DataFrame) -> None:
+    """Give one warning for each distinct message in the flags table."""
+    for message, own in flags[flags["kind"] != PARTLY_TESTED].groupby("message", sort=False):
+        whom = own[[*VISIT, "eye"]].to_numpy().tolist()
+        names = [" ".join(part for part in parts if isinstance(part, str)) for parts in whom]
+        warn(f"{listed(names, 3)}: {message}.")

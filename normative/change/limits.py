@@ -9,6 +9,9 @@ from vfcortex.arrays import Array
 from vfcortex.normative.model.scales import DB, LOWEST_DB, Scale, deviation
 from vfcortex.normative.model.variances import Retest
 
+# The one-sided chance that a stable sector is beyond each of its limits.
+LEVEL = 0.05
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -49,6 +52,28 @@ class Limits:
         """Satterthwaite's degrees of freedom for the sum of the two variances."""
         doubt = shared**2 / max(self.retest.gain_df, 1) + local**2 / self.retest.sector_df
         return (shared + local) ** 2 / doubt
+
+    def covariance(self, variance: Array, *, local: bool = False) -> Array:
+        """Variances (visits, sectors) as covariances (visits, sectors, sectors).
+
+        Sectors correlate as the controls' do, even where they are blind and have no gain: what the
+        norms count as gain may be noise that all sectors share. ``local`` leaves the gain out.
+        """
+        sd = np.sqrt(variance)
+        correlation = self.retest.correlation if local else sum(self._correlations)
+        return np.asarray(sd[:, :, None] * correlation * sd[:, None, :])
+
+    def region_df(self, weights: Array) -> Array:
+        """`df` for weighted sums of sectors. ``weights`` has shape (..., sectors)."""
+        return self.df(*(((weights @ part) * weights).sum(-1) for part in self._correlations))
+
+    @cached_property
+    def _correlations(self) -> tuple[Array, Array]:
+        """The controls' correlation between sectors, as the gain's part and the rest."""
+        retest = self.retest
+        shared, local = retest.loading * np.sqrt(retest.gain_variance), retest.sector_variance**0.5
+        shared, local = shared / np.hypot(shared, local), local / np.hypot(shared, local)
+        return np.outer(shared, shared), np.outer(local, local) * retest.correlation
 
     def floor(self, se: Array) -> Array:
         """The least value that a ratio can be taken of."""

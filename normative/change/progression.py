@@ -1,18 +1,17 @@
 """Has this person changed? Every measure of their visits, against test-retest limits."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.errors import listed, warn
 from vfcortex.feedback import track
 from vfcortex.field.schema import CONTEXT, MEASURE, REQUIRED, VISIT
 from vfcortex.io.perimetry.exam import Exam
-from vfcortex.normative.change.baseline import Baseline, assign_roles, with_treatment
-from vfcortex.normative.change.flags import PARTLY_TESTED
+from vfcortex.normative.change import flags
+from vfcortex.normative.change.baseline import Baseline, may_join_baseline, plan_visits
 from vfcortex.normative.change.limits import Limits
 from vfcortex.normative.change.perimetry import exams_in_period
 from vfcortex.normative.change.series import Columns, Series, analyse
@@ -21,7 +20,6 @@ from vfcortex.normative.model.measures import completed
 from vfcortex.normative.model.norms import Norms
 from vfcortex.normative.model.variances import retest
 from vfcortex.normative.scoring.compatibility import check_compatible
-from vfcortex.visit_order import order_visits
 
 _SERIES = [*MEASURE, "layout"]
 
@@ -33,6 +31,7 @@ def progress(
     baseline: Baseline = 1,
     participants: pd.DataFrame | None = None,
     perimetry: Mapping[str, Sequence[Exam]] | None = None,
+    allow_mismatch: Collection[str] = (),
 ) -> dict[str, pd.DataFrame]:
     """Follow each person in a sector table over their visits.
 
@@ -45,49 +44,48 @@ def progress(
     baseline
         What later visits are compared with: the mean of each measure's first so many reliable
         visits; one or more session labels; or ``"before-treatment"``, for the mean of every visit
-        up to the day of treatment.
+        up to the day of treatment. A visit after treatment is never in it.
     participants
         A participants table, for its ``treatment_date``.
     perimetry
         Each person's exams, to be shown beside their visits.
+    allow_mismatch
+        Differences of method to go on with, between visits or from the norms, such as ``"hrf"``.
+        Each is flagged.
 
     Returns
     -------
     dict of pandas.DataFrame
-        ``visits``, ``values``, ``change``, ``events``, ``trends``, ``field_trends``, ``flags`` and
-        ``perimetry``. docs/monitoring.md lists their columns.
+        ``visits``, ``values``, ``change``, ``events``, ``findings``, ``course``, ``trends``,
+        ``field_trends``, ``flags`` and ``perimetry``. docs/columns.md lists their columns.
 
     Raises
     ------
     InputError
-        If nobody has a baseline and a later visit, or the norms do not apply to the baseline.
+        If the order of visits is unknown, nobody has an untreated baseline and a later visit, or
+        the visits and the norms were not measured alike.
     """
     sectors = completed(sectors)
-    visits = assign_roles(with_treatment(order_visits(sectors), participants), baseline)
+    visits = plan_visits(sectors, baseline, participants)
     table = _prepared(sectors, visits)
     values = table["value"].where(table["unreliable"].isna()).to_numpy(float)
     everyone = list(_split(table, values, baseline if isinstance(baseline, int) else None))
     table["in_baseline"] = _in_baseline(everyone, len(table))
     _check_norms(table, norms)
+    check = flags.method_check(allow_mismatch)
+    flagged = flags.flag_visits(table[table["role"] != "not used"], check)
 
     found: dict[str, list[Columns]] = defaultdict(list)
-    normal = np.full(len(table), np.nan)
+    normal, layouts = np.full(len(table), np.nan), table["layout"].to_numpy()
     for series, limits in _with_limits(table, everyone, norms):
         present = series.rows >= 0
         normal[series.rows[present]] = np.broadcast_to(limits.retest.normal, present.shape)[present]
         if series.baseline.any() and series.later.any():
-            for name, columns in analyse(series, limits).items():
+            for name, columns in analyse(series, limits, layouts[series.rows.max()]).items():
                 found[name].append(columns)
-    tables = assemble(table.assign(normal=normal), visits, found)
-    _warn(tables["flags"])
-    return tables | {"perimetry": exams_in_period(perimetry or {}, visits)}
-
-
-def _warn(flags: pd.DataFrame) -> None:
-    for message, own in flags[flags["kind"] != PARTLY_TESTED].groupby("message", sort=False):
-        whom = own[[*VISIT, "eye"]].to_numpy().tolist()
-        names = [" ".join(part for part in parts if isinstance(part, str)) for parts in whom]
-        warn(f"{listed(names, 3)}: {message}.")
+    tables = assemble(table.assign(normal=normal), visits, found, flagged)
+    flags.warn_of(tables["flags"])
+    return tables | {"perimetry": exams_in_period(perimetry or {}, visits, tables["change"])}
 
 
 def _prepared(sectors: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +94,9 @@ def _prepared(sectors: pd.DataFrame, visits: pd.DataFrame) -> pd.DataFrame:
     table = table.astype({"spatial_frequency": float, "value": float, "se": float})
     dated = visits["ordered_by"] == "date"
     timing = visits[[*VISIT, "visit", "role"]].assign(
-        time=visits["years"].where(dated, visits["visit"] - 1), per=np.where(dated, "year", "visit")
+        time=visits["years"].where(dated, visits["visit"] - 1),
+        per=np.where(dated, "year", "visit"),
+        may_join=may_join_baseline(visits),
     )
     return timing.merge(table, on=VISIT)
 
@@ -106,6 +106,9 @@ def _split(table: pd.DataFrame, values: Array, n_baseline: int | None) -> Iterat
     group = table.groupby(["participant_id", *_SERIES], dropna=False, sort=False).ngroup()
     sector, visit = pd.factorize(table["sector"])[0], table["visit"].to_numpy()
     time, role = table["time"].to_numpy(float), table["role"].to_numpy()
+    may_join, reliable = table["may_join"].to_numpy(bool), table["unreliable"].isna().to_numpy()
+    # A sector that is dark or unresponsive says so in its status. Any other gap is in the map.
+    explained = np.append(table["status"].isin(["not-stimulated", "floor"]), False)
     # Index -1 then reads as a missing value.
     values, se = np.append(values, np.nan), np.append(table["se"].to_numpy(float), np.nan)
     for own in group.groupby(group).indices.values():
@@ -116,9 +119,11 @@ def _split(table: pd.DataFrame, values: Array, n_baseline: int | None) -> Iterat
         if n_baseline is None:
             before, later = usable & (role[first] == "baseline"), role[first] == "follow-up"
         else:
-            before = usable & (np.cumsum(usable) <= n_baseline)
-            later = ~before & (np.cumsum(usable) >= n_baseline)
-        yield Series(rows, values[rows], se[rows], time[first], before, later)
+            count = np.cumsum(usable & may_join[first])
+            before = usable & may_join[first] & (count <= n_baseline)
+            later = ~before & ((count >= n_baseline) | ~may_join[first])
+        unmapped = np.isnan(values[rows]) & ~explained[rows] & reliable[first, None]
+        yield Series(rows, values[rows], se[rows], unmapped, time[first], before, later)
 
 
 def _in_baseline(everyone: list[Series], n_rows: int) -> Array:

@@ -50,10 +50,12 @@ def test_a_doubled_quadrant_is_6_db_better_and_the_rest_is_unchanged(norms):
     assert list(change["change"] > change["limit_better"]) == list(in_quadrant(change))
 
 
-def test_a_change_of_gain_is_no_change_of_pattern(norms):
-    change = progress(patient(2, Loss(everywhere, 0.6, visits=[2])), norms)["change"]
-    assert (change["p_worse"] < 0.05).all()
-    np.testing.assert_allclose(change["pattern_change"], 0, atol=0.1)
+def test_a_slight_change_of_gain_is_removed_and_a_large_one_withholds_the_pattern(norms):
+    gains = [Loss(everywhere, 0.9, visits=[2]), Loss(everywhere, 0.6, visits=[3])]
+    change = progress(patient(3, *gains), norms)["change"].set_index("session_id")
+    np.testing.assert_allclose(change.loc["ses-2", "pattern_change"], 0, atol=0.1)
+    assert (change.loc["ses-3", "p_worse"] < 0.05).all()
+    assert change.loc["ses-3", "pattern_change"].isna().all()
 
 
 def test_recovery_from_no_response_is_found_and_given_as_a_bound(norms):

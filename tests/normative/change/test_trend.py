@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vfcortex.normative.change.events import field_event, streaks
+from vfcortex.normative.change.events import streaks
 from vfcortex.normative.change.trend import fit_trends, permutation_test
 
 TIME = np.array([0, 0.4, 1.1, 1.5, 3.0])
@@ -45,9 +45,3 @@ def test_a_trend_uses_the_norms_variance_until_the_visits_contradict_it():
 def test_a_missed_test_does_not_break_a_streak_but_a_reversal_does():
     worse = np.array([[0.01], [np.nan], [0.01], [0.99], [0.5], [0.99]])
     assert list(streaks(worse, 1 - worse).ravel()) == [-1, 0, -2, 1, 0, 1]
-
-
-def test_a_fine_layout_needs_three_sectors_and_a_coarse_one_needs_one():
-    assert field_event(np.array([-3, -3, -1]), 20) == "none"
-    assert field_event(np.array([-3, -3, -2]), 20) == "possible worsening"
-    assert field_event(np.array([-2, 3, 0, 0]), 4) == "possible worsening and likely improvement"

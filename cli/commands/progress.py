@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from vfcortex.cli.commands.norms import Paper, Tables
+from vfcortex.cli.options import AllowMismatch, Paper, PaperOption, PrintoutOrder, Tables
 from vfcortex.errors import InputError, listed
 
 if TYPE_CHECKING:
@@ -48,13 +48,15 @@ def progress(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Perimetry files or folders to show; may be repeated."),
     ] = None,
+    printout_order: PrintoutOrder = False,
+    allow_mismatch: AllowMismatch = None,
     report: Annotated[bool, typer.Option(help="Draw a PDF for each person.")] = True,
-    paper: Annotated[Paper, typer.Option(case_sensitive=False, help="The page size.")] = Paper.A4,
+    paper: PaperOption = Paper.A4,
 ) -> None:
     """Test each person's change from baseline against test-retest limits.
 
     Gives loss and improvement in every sector, change confirmed over visits, and trends. Visits go
-    by date or, without dates, by the natural order of their labels.
+    by date or, without dates, by labels that state their order.
     """
     if baseline and baseline_visits:
         raise typer.BadParameter("give --baseline or --baseline-visits, not both")
@@ -64,7 +66,7 @@ def progress(
     from vfcortex.io.stored.sector_table import read_sectors, sector_files
     from vfcortex.normative.change import progression
     from vfcortex.normative.model.norms import read_norms
-    from vfcortex.reports.progress.document import latest_findings, write_progress
+    from vfcortex.reports.progress.document import write_progress
 
     files, reference = sector_files(tables), read_norms(norms)
     people = None if participants is None else read_participants(participants)
@@ -74,7 +76,8 @@ def progress(
         reference,
         baseline=baseline or baseline_visits or 1,
         participants=people,
-        perimetry=_exams(perimetry, sectors, people) if perimetry else None,
+        perimetry=_exams(perimetry, sectors, people, printout_order) if perimetry else None,
+        allow_mismatch=allow_mismatch or (),
     )
     inputs = [*files, norms, *filter(None, [participants])]
     for path in perimetry or ():
@@ -88,32 +91,27 @@ def progress(
     pdfs = write_progress(
         results, output, reference, report=report, inputs=inputs, paper=paper.value
     )
-    _print_findings(latest_findings(results))
+    _print_findings(results)
     reports = f", and {listed([pdf.name for pdf in pdfs], 3)}," if pdfs else ""
     print(f"Wrote change.tsv with {len(results) - 1} more tables{reports} in {output}")
 
 
 def _exams(
-    paths: list[Path], sectors: "pd.DataFrame", people: "pd.DataFrame | None"
+    paths: list[Path], sectors: "pd.DataFrame", people: "pd.DataFrame | None", printout_order: bool
 ) -> dict[str, list["Exam"]]:
     from vfcortex.io.bids.participants import perimetry_ids
     from vfcortex.io.perimetry.matching import assign_exams
 
-    known = perimetry_ids(people)
-    return assign_exams(paths, list(sectors["participant_id"].unique()), perimetry_ids=known)
+    known, everyone = perimetry_ids(people), list(sectors["participant_id"].unique())
+    return assign_exams(paths, everyone, perimetry_ids=known, printout_order=printout_order)
 
 
-def _print_findings(latest: "pd.DataFrame") -> None:
-    from vfcortex.reports.kit.measures import measure_name
+def _print_findings(results: "dict[str, pd.DataFrame]") -> None:
+    from vfcortex.reports.progress.document import of_person
+    from vfcortex.reports.progress.wording import finding_sentence
 
-    if latest.empty:
-        print("No later visit could be compared with its baseline: see flags.tsv.")
-    for row in latest.head(_MOST_LINES).itertuples():
-        confirmed = f"; confirmed change: {row.event}" if row.n_follow_ups > 1 else ""
-        print(
-            f"{row.participant_id} {row.session_id} {row.eye} {row.area}, "
-            f"{measure_name(row.metric, row.spatial_frequency)}: {row.n_worse} worse and "
-            f"{row.n_better} better of {row.n_tested} sectors{confirmed}"
-        )
-    if len(latest) > _MOST_LINES:
-        print(f"… and {len(latest) - _MOST_LINES} more, in events.tsv")
+    eyes = results["values"][["participant_id", "eye"]].drop_duplicates().to_numpy()
+    for person, eye in eyes[:_MOST_LINES]:
+        print(f"{person} {eye}: {finding_sentence(of_person(results, person), eye)}")
+    if len(eyes) > _MOST_LINES:
+        print(f"… and {len(eyes) - _MOST_LINES} more eyes, in findings.tsv")

@@ -1,28 +1,75 @@
-"""The progression report's plots against time: the cortex's trends, and perimetry's."""
+"""The progression report's plots against time."""
 
 from dataclasses import replace
 
 import pandas as pd
 
-from vfcortex.field import grid
 from vfcortex.field.schema import UNITS
+from vfcortex.normative.change.findings import FREQUENCY_METRICS
 from vfcortex.reports.kit import scales
-from vfcortex.reports.kit.document import Document
-from vfcortex.reports.kit.field import FieldMap
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
-from vfcortex.reports.kit.measures import interval, rows_of, spread
-from vfcortex.reports.kit.palette import INK, WHITE, grey
+from vfcortex.reports.kit.measures import interval, rows_of
+from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.palette import BAND, INK
 from vfcortex.reports.kit.plot import Axes, Style, legend, series
-from vfcortex.reports.kit.symbols import grey_key
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number
-from vfcortex.reports.kit.wording import EYE_NAMES
+from vfcortex.reports.progress.wording import part_words
 
 _COARSE = ("quadrant", "wedge", "ring")
 _MOST_LINES = 5
 _TREATMENT = Style(INK, None, (3, 2), 0.8)
-_BRIGHTEST_DB = 30
+
+
+def against_limits(
+    page: Page, box: Box, course: pd.DataFrame, values: pd.DataFrame, visits: pd.DataFrame
+) -> None:
+    """One part's rows of ``course``, over the band in which a stable eye would stay.
+
+    ``values`` are those of the same measure.
+    """
+    when, x = _time_axis(visits)
+    visit = course["session_id"].map(visits.set_index("session_id")["visit"])
+    earlier = values[(values["visit"] < visit.min()) & values["value"].notna()]
+    baseline_visit = max(earlier.loc[earlier["unreliable"].isna(), "visit"], default=1)
+    at, last = when[[baseline_visit, *visit]], dict(course.iloc[-1])
+    relative = last["metric"] not in FREQUENCY_METRICS and (course["normal"] > 0).all()
+    normal, baseline, value, lower, upper = (
+        (course[name] * (100 / course["normal"] if relative else 1)).tolist()
+        for name in ("normal", "baseline", "value", "lower", "upper")
+    )
+    # The axis reaches the normal level, so that a blind eye's noise is not magnified into a trend.
+    y = scales.linear(0, normal, value, lower, upper, label=UNITS.get(last["metric"], "value"))
+    if relative:
+        low, high = min(0, *value, *lower) - 4, max(100, *value, *upper) + 6
+        ticks = [tick for tick, _ in scales.linear(0, high).ticks]
+        y = scales.linear(low, high, label="% of normal", ticks=ticks)
+    key, plot = box.cut_bottom(11)
+    axes = Axes(page, plot, x, y, title=f"Mean of the {part_words(last)}")
+    axes.band(at, [lower[0], *lower], [upper[0], *upper])
+    axes.line(at, [baseline[0], *value])
+    axes.points(at, [baseline[0], *value])
+    mark_treatment(axes, visits)
+    chosen = "; choosing sectors overstates change" * (last["part"] != "field")
+    legend(page, key, [(f"90% of a stable eye's visits{chosen}", BAND)], size=6.5)
+
+
+def _time_axis(visits: pd.DataFrame) -> tuple[pd.Series, scales.Scale]:
+    """Each visit's place on the axis, by its number, and the axis: of dates if there are any."""
+    if (visits["ordered_by"] == "date").all():
+        dates = visits.set_index("visit")["date"]
+        return dates, scales.dates(dates, visits["treatment_date"])
+    places = pd.Series(range(len(visits)), visits["visit"])
+    return places, scales.categories(list(visits["session_id"].fillna("")))
+
+
+def mark_treatment(axes: Axes, visits: pd.DataFrame) -> None:
+    """A line at the date of treatment or, on an axis of labels, before the first treated visit."""
+    treated = [index for index, each in enumerate(visits["treated"].isin([True])) if each]
+    by_label = [index - 0.5 for index in treated[:1]]
+    for at in visits["treatment_date"].dropna().unique() if axes.x.kind == "date" else by_label:
+        axes.rule(x=at, style=_TREATMENT, label="treatment")
 
 
 def draw(flow: Flow, values: pd.DataFrame, trends: pd.DataFrame, visits: pd.DataFrame) -> None:
@@ -31,14 +78,7 @@ def draw(flow: Flow, values: pd.DataFrame, trends: pd.DataFrame, visits: pd.Data
     if lines.empty:
         return
     unit, per = UNITS.get(values["metric"].iloc[0], "value"), lines["per"].iloc[0]
-    visits = visits.set_index("visit")
-    if per == "year":
-        when, x = visits["date"], scales.dates(visits["date"], visits["treatment_date"])
-    else:
-        when, x = (
-            visits.index.to_series() - 1,
-            scales.categories(list(visits["session_id"].fillna(""))),
-        )
+    (when, x), roles = _time_axis(visits), visits.set_index("visit")["role"]
     used = values[values["unreliable"].isna() & values["value"].notna()]
     points = [rows_of(used, dict(line[["layout", "sector"]])) for _, line in lines.iterrows()]
 
@@ -51,12 +91,11 @@ def draw(flow: Flow, values: pd.DataFrame, trends: pd.DataFrame, visits: pd.Data
     axes = Axes(page, plot, x, y)
     names = ["whole field" if name == "all" else name for name in lines["sector"]]
     for index, (line, own) in enumerate(zip(lines.itertuples(), points, strict=True)):
-        fitted = own[own["visit"].map(visits["role"]) != "not used"]
+        fitted = own[own["visit"].map(roles) != "not used"]
         style = replace(series(index), width=0.7)
         axes.line(fitted["visit"].map(when), line.intercept + line.trend * fitted["time"], style)
         axes.points(own["visit"].map(when), own["value"], style)
-    if per == "year":
-        _mark_treatment(axes, visits)
+    mark_treatment(axes, visits)
     legend(page, key, [(name, series(index)) for index, name in enumerate(names)], size=6.5)
     rows = [
         [name, number(line.trend, 2, signed=True), interval(line.lower, line.upper)]
@@ -73,52 +112,3 @@ def _chosen(trends: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     clearest = trends[["p_worse", "p_better"]].min(axis=1).nsmallest(_MOST_LINES).index
     heading = f"The {_MOST_LINES} clearest of {len(trends)} trends; choosing them overstates them"
     return trends.loc[clearest], heading
-
-
-def _mark_treatment(axes: Axes, visits: pd.DataFrame) -> None:
-    for date in visits["treatment_date"].dropna().unique():
-        axes.rule(x=date, style=_TREATMENT, label="treatment")
-
-
-def draw_perimetry(document: Document, points: pd.DataFrame, visits: pd.DataFrame) -> None:
-    """A page of the perimetry over the same period, if there is any."""
-    if points.empty:
-        return
-    flow = Flow(document, "Perimetry over the same period", "As the patient sees the field")
-    x = scales.dates(points["date"].unique(), visits["date"], visits["treatment_date"])
-    for eye, own in points.groupby("eye"):
-        flow.heading(EYE_NAMES[eye], keep=100)
-        exams = own.drop_duplicates(["exam", "date"])
-        page, box = flow.take(100)
-        shown = spread(exams.to_dict("records"), _MOST_LINES)
-        for place, exam in zip(box.columns(_MOST_LINES, 4), shown, strict=False):
-            title = f"{exam['date']} · {exam['pattern']}"
-            field = FieldMap(page, place, eye, title=title)
-            _shade(field, rows_of(own, {"exam": exam["exam"], "date": exam["date"]}))
-        column = "md" if exams["md"].notna().all() else "mean_sensitivity"
-        label = {"md": "Mean deviation, dB", "mean_sensitivity": "Mean sensitivity, dB"}[column]
-        page, box = flow.take(130, gap=0)
-        axes = Axes(page, box, x, scales.linear(0, exams[column], label=label))
-        entries = []
-        # Perimeters and grids read differently, so each has its own line.
-        for index, ((device, pattern), line) in enumerate(exams.groupby(["device", "pattern"])):
-            axes.line(line["date"], line[column], series(index))
-            axes.points(line["date"], line[column], series(index))
-            entries.append((f"{pattern}, device: {device}", series(index)))
-        scan = Style(INK, "triangle", width=0, size=5, hollow=True)
-        axes.points(visits["date"], axes.y.low, scan)
-        _mark_treatment(axes, visits)
-        legend(*flow.take(11), [*entries, ("fMRI visit", scan)])
-    page, box = flow.take(26)
-    steps = [str(level) for level in range(0, _BRIGHTEST_DB + 1, 5)]
-    grey_key(page, box.cut_left(180)[0], steps, "Sensitivity, dB")
-
-
-def _shade(field: FieldMap, points: pd.DataFrame) -> None:
-    spacing = 2 if points["pattern"].iloc[0] == "10-2" else grid.SPACING
-    # The map's frame is the 24-2's, which the top and bottom rows of a 30-2 lie beyond.
-    inside = points[(points["y"].abs() < 24) & (points["x"].abs() < 30)]
-    for point in inside.dropna(subset="sensitivity").itertuples():
-        cell = Box.around(*field.at(point.x, point.y), spacing * field.unit)
-        field.page.rect(cell, fill=grey(point.sensitivity / _BRIGHTEST_DB), stroke=WHITE, width=0.3)
-    field.finish()

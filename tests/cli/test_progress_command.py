@@ -34,9 +34,7 @@ def edited(study, folder, edit):
     return folder / "edited.tsv"
 
 
-def test_the_report_shows_the_loss_where_it_is_with_treatment_and_perimetry(
-    command, study, tmp_path
-):
+def test_the_command_reports_a_loss_with_treatment_and_perimetry(command, study, tmp_path):
     points = [(x, y) for x in (-9, -3, 3, 9) for y in (-9, -3, 3, 9)]
     exams = [
         f"sub-p01\tOS\t{date}\t{x}\t{y}\t{30 - 20 * (x < 0 < y)}"
@@ -48,19 +46,16 @@ def test_the_report_shows_the_loss_where_it_is_with_treatment_and_perimetry(
     options = ("--participants", study / "people.tsv", "--perimetry", perimetry)
     outcome = run(command, study, tmp_path / "out", *options)
     assert outcome.status == 0
-    assert "likely worsening" in outcome.out
+    assert "sub-p01 OS: Likely worsening" in outcome.out
     assert "1 of 3 perimetry exams are not shown" in outcome.err
 
     pdf = Pdf(tmp_path / "out" / "sub-p01_progress.pdf")
     assert all("SIMULATED" in text and "Research use only" in text for text in pdf.texts)
-    assert "likely worsening" in pdf.texts[0]
-    assert "treatment" in pdf.texts[1]
-    assert "2025-02-01" in pdf.texts[pdf.page_with("Perimetry over")]
+    assert "Likely worsening" in pdf.texts[0]
+    assert "treatment" in pdf.texts[0]
+    page = pdf.texts[pdf.page_with("Perimetry over")]
+    assert all(words in page for words in ("2025-02-01", "change at ses-3", "6° squares"))
     assert pdf.overlaps() == []
-    title = next(box for text, box in pdf.lines(1) if text.startswith("ses-4 · "))
-    x, y = title.centre[0], title.y + 45
-    corners = {(dx, dy): pdf.grey(1, x + 12 * dx, y - 12 * dy) for dx in (-1, 1) for dy in (-1, 1)}
-    assert corners.pop((-1, 1)) < min(corners.values()) - 0.2
 
 
 def test_no_report_writes_only_tables_and_the_same_bytes_twice(command, study, tmp_path):

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from vfcortex.cli.options import AgeModel, PrintoutOrder
+
 if TYPE_CHECKING:
     from vfcortex.io.perimetry.exam import Exam
 
@@ -27,17 +29,14 @@ def perimetry(
     file: Annotated[
         Path | None,
         typer.Argument(
-            help="DICOM OPV, a visualFields or UWHVF table, a table of x, y and sensitivity, "
-            "or a folder of these."
+            help="DICOM OPV, a table of x, y and sensitivity, a table from visualFields, UWHVF, "
+            "vfprogression or hvf_extraction_script, or a folder of these."
         ),
     ] = None,
     eye: Annotated[
         str | None, typer.Option(help="OD or OS, for a table that does not say, or a template.")
     ] = None,
-    age_model: Annotated[
-        Path | None,
-        typer.Option(help="Normal dB by age (x, y, Int, AgeSl), for exams without deviations."),
-    ] = None,
+    age_model: AgeModel = None,
     age: Annotated[
         float | None, typer.Option(min=0, max=125, help="Years, for exams that do not say.")
     ] = None,
@@ -47,24 +46,18 @@ def perimetry(
             "--confirm-eye", help="Accept the stated eye despite a pit at the other's blind spot."
         ),
     ] = False,
-    printout_order: Annotated[
-        bool,
-        typer.Option(
-            "--printout-order",
-            help="A left eye's l1, l2, … run as on the printout, and are not mirrored.",
-        ),
-    ] = False,
+    printout_order: PrintoutOrder = False,
     template: Annotated[
         Pattern | None, typer.Option(help="Write a blank table of this grid to type into.")
     ] = None,
 ) -> None:
     """Read perimetry exams into one table, as the patient sees the field."""
-    from vfcortex.io.perimetry.exam import UNITS, exam_table
+    from vfcortex.io.perimetry.exam import exam_table
     from vfcortex.io.perimetry.reading import read_perimetry
     from vfcortex.io.perimetry.tabular import write_template
     from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.results import write_result
     from vfcortex.io.stored.sidecar import describe
-    from vfcortex.io.tables.writing import write_table
 
     if template is not None and file is None:
         write_template(output, template.value, eye=eye)
@@ -89,8 +82,8 @@ def perimetry(
         "confirm_eye": confirm_eye,
         "printout_order": printout_order,
     }
-    sidecar = describe("perimetry", units=UNITS, settings=settings, inputs=inputs)
-    write_table(output, exam_table(exams), sidecar)
+    sidecar = describe("perimetry", settings=settings, inputs=inputs)
+    write_result(output, exam_table(exams), "perimetry", sidecar)
     for exam in exams[:_MOST_LISTED]:
         print(_summary(exam))
     print(f"Wrote {len(exams)} exam{'s' * (len(exams) != 1)} to {output}")
@@ -99,4 +92,5 @@ def perimetry(
 def _summary(exam: "Exam") -> str:
     parts = [exam.eye, exam.date or "no date", f"{exam.pattern} grid, {len(exam.x)} points"]
     parts += [f"{n.upper()} {exam.indices[n]:.2f} dB" for n in ("md", "psd") if n in exam.indices]
+    parts.append(f"blind spot {exam.blind_spot}")
     return f"{exam.name}: {', '.join(parts)}"

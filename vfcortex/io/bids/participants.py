@@ -7,6 +7,7 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError, warn
+from vfcortex.io.bids.units import sidecar_units
 from vfcortex.io.tables.numbers import YEARS, decimal_marks, parse_number
 from vfcortex.io.tables.reading import Column, Table, load_table, text_array
 
@@ -35,6 +36,7 @@ _PARTICIPANTS = (
     Column("treatment_date", "date", required=False),
 )
 _SESSIONS = (Column("session_id", "session", ("session", "ses"), filled=True), _DATE, _AGE, _SITE)
+# Years. A greater age is in some other unit.
 _OLDEST = 125
 
 
@@ -107,6 +109,7 @@ def _ages(path: StrPath, table: Table) -> pd.Series:
     """Ages in years. BIDS writes the oldest as ``89+``, and some studies give only a band."""
     texts = table.frame.get("age", pd.Series(index=table.frame.index, dtype=object)).dropna()
     marks = decimal_marks(texts) or table.decimal_marks or {","}
+    unit = table.units.get("age") or sidecar_units(path, _AGE).get("age", 1)
     ages, unread = pd.Series(np.nan, table.frame.index), []
     for line, text in texts.items():
         try:
@@ -114,7 +117,7 @@ def _ages(path: StrPath, table: Table) -> pd.Series:
         except ValueError:
             unread.append(f"{text!r} on line {line}")
             continue
-        ages[line] = value * (size or table.units.get("age", 1))
+        ages[line] = value * (size or unit)
         if not 0 <= ages[line] <= _OLDEST:
             raise InputError(path, f"line {line}: {text} is not an age", "Give ages in years")
     if unread:

@@ -121,8 +121,20 @@ def _degrees(
         raise InputError(path, cause, 'Add it, as ["top", "left"] for example') from None
     # y counts down from a top origin, and up from any other.
     metres = position * per_unit * (1, -1 if down == 0 else 1) + size * (across - 0.5, 0.5 - down)
-    x, y = np.degrees(np.arctan(metres / _numbers(path, display, "ScreenDistance", 1))).T
+    x, y = np.degrees(np.arctan(metres / _screen_distance(path, display))).T
     return x, y
+
+
+def _screen_distance(path: StrPath, display: Mapping[str, Any]) -> Array:
+    """Metres to the screen's centre, which BIDS gives as one number or as its x, y and z."""
+    given = display.get("ScreenDistance")
+    if (
+        isinstance(given, list)
+        and len(given) == 3
+        and all(isinstance(n, int | float) for n in given)
+    ):
+        display = {"ScreenDistance": np.linalg.norm(given)}
+    return _numbers(path, display, "ScreenDistance", 1)
 
 
 def _numbers(path: StrPath, fields: Mapping[str, Any], name: str, count: int) -> Array:

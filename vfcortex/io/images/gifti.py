@@ -17,7 +17,9 @@ from pybase64 import b64decode
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
 
+# Bytes parsed at once: of a whole series, and when only its first array is wanted.
 _CHUNK = 2**20
+_HEADER_CHUNK = 2**14
 _MAX_ARRAY_BYTES = 2**32
 _TYPES = {"UINT8": "u1", "INT16": "i2", "INT32": "i4", "FLOAT32": "f4", "FLOAT64": "f8"}
 _SIDES = {"CortexLeft": "lh", "CortexRight": "rh"}
@@ -25,6 +27,8 @@ _SIDES = {"CortexLeft": "lh", "CortexRight": "rh"}
 
 @dataclass(frozen=True)
 class Header:
+    """The size of a file of time series or maps, and ``lh`` or ``rh`` if it states its side."""
+
     n_vertices: int
     n_volumes: int
     hemi: str | None
@@ -33,8 +37,8 @@ class Header:
 class _Parser:
     """Collects each data array's attributes and text as the XML goes by."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, chunk: int = _CHUNK) -> None:
+        self.path, self._chunk = path, chunk
         self.declared = 0
         self.hemi: str | None = None
         self.attributes: dict[str, str] = {}
@@ -44,13 +48,13 @@ class _Parser:
 
     def __iter__(self) -> Iterator[tuple[dict[str, str], str]]:
         xml = expat.ParserCreate()
-        xml.buffer_text, xml.buffer_size = True, _CHUNK
+        xml.buffer_text, xml.buffer_size = True, self._chunk
         xml.StartElementHandler, xml.EndElementHandler = self._start, self._end
         xml.CharacterDataHandler = self._text.append
         xml.EntityDeclHandler = self._refuse_entity
         with (gzip.open if self.path.suffix == ".gz" else open)(self.path, "rb") as file:
             while True:
-                chunk = file.read(_CHUNK)
+                chunk = file.read(self._chunk)
                 xml.Parse(chunk, not chunk)
                 yield from self._ready
                 self._ready.clear()
@@ -117,7 +121,7 @@ def _decode(attributes: dict[str, str], text: str) -> Array:
 
 def read_header(path: Path) -> Header:
     """The file's size and side, from its first data array."""
-    parser = _Parser(path)
+    parser = _Parser(path, _HEADER_CHUNK)
     for attributes, _ in parser:
         vertices, columns = _shape(attributes)
         return Header(vertices, parser.declared * columns, parser.hemi)

@@ -26,6 +26,7 @@ _SUBJECT = re.compile(r"(?<![A-Za-z0-9])sub-[A-Za-z0-9]+")
 _QUANTITIES = {
     **{"x": "x", "x0": "x", "y": "y", "y0": "y", "sigma": "size", "vexpl": "r2", "r2": "r2"},
     **{"angle": "angle", "angle_adj": "angle_adj", "eccen": "eccen", "varea": "varea"},
+    **{"centerx0": "x", "centery0": "y", "sigmamajor": "size"},  # prfanalyze's
 }
 _NAME = re.compile(
     rf"(|.*?[._-])({'|'.join(_QUANTITIES)})(|\.mg[hz]|\.nii(?:\.gz)?|(?:\.func|\.shape)?\.gii)",

@@ -4,13 +4,15 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError
-from vfcortex.io.perimetry.exam import Exam, at_blind_spot
+from vfcortex.io.perimetry.exam import SHALLOW_DB, Exam, at_blind_spot, spot_and_surround
 
 _OTHER = {"OD": "OS", "OS": "OD"}
 _WORDS = {"OD": "a right eye (OD)", "OS": "a left eye (OS)"}
 _MIRRORED = "Correct the eye or, if the field was stored mirrored, reverse the sign of x"
-# A blind spot lies this many dB below the points around it, and a seeing place less than this.
-_DEEP, _SHALLOW = 15.0, 6.0
+# dB. A lone pit this deep is not chance: points on real fields scatter by 2 to 4 dB.
+_DEEP = 15.0
+# dB. One reading's blind spot must be this much darker than the other's to be preferred.
+_DARKER = 12.0
 
 
 def check_exam(exam: Exam) -> None:
@@ -61,15 +63,34 @@ def _skips_blind_spot(exam: Exam, eye: str) -> bool:
 
 def _shows_blind_spot(exam: Exam, eye: str) -> bool:
     """Whether there is a lone pit at this eye's blind spot, and none at the other eye's."""
-    pit, around = _spot_and_surround(exam, eye)
-    rival, its_around = _spot_and_surround(exam, _OTHER[eye])
+    pit, around = spot_and_surround(exam, eye)
+    rival, its_around = spot_and_surround(exam, _OTHER[eye])
     if min(pit.size, rival.size) == 0 or min(around.size, its_around.size) < 4:
         return False
     lone = around.min() - pit.min() >= _DEEP
-    return bool(lone and np.median(its_around) - rival.min() < _SHALLOW and rival.min() >= _DEEP)
+    return bool(lone and np.median(its_around) - rival.min() < SHALLOW_DB and rival.min() >= _DEEP)
 
 
-def _spot_and_surround(exam: Exam, eye: str) -> tuple[Array, Array]:
-    spot = at_blind_spot(exam.x, exam.y, eye)
-    near = (np.abs(_temporal(exam, eye) - 15) <= 6) & (np.abs(exam.y) <= 9)
-    return exam.sensitivity[spot], exam.sensitivity[near & ~spot]
+def fits_other_order(exam: Exam, other: Exam) -> bool:
+    """Whether the same values, placed as in ``other``, make a clearly more plausible field.
+
+    That is so if its blind spot is darker and its columns are smoother. The two orders of a 24-2
+    shift the middle rows against the rest, so the wrong one tears any defect's vertical edge.
+    """
+    if exam.pattern == "30-2":  # whose two orders are mirror images, and equally smooth
+        return _shows_blind_spot(exam, _OTHER[exam.eye])
+    ours, theirs = (spot_and_surround(each, each.eye)[0] for each in (exam, other))
+    if not (ours.size and theirs.size and ours.min() - theirs.min() >= _DARKER):
+        return False
+    return _roughness(other) < _roughness(exam)
+
+
+def _roughness(exam: Exam) -> float:
+    """The summed dB between vertical neighbours, but not across the meridian or the blind spot."""
+    kept = ~at_blind_spot(exam.x, exam.y, exam.eye)
+    values = dict(
+        zip(zip(exam.x[kept], exam.y[kept], strict=True), exam.sensitivity[kept], strict=True)
+    )
+    return sum(
+        abs(value - values.get((x, y - 6), value)) for (x, y), value in values.items() if y != 3
+    )

@@ -16,10 +16,15 @@ from vfcortex.io.perimetry.exam import Exam, at_blind_spot
 from vfcortex.io.tables.cells import parse_date
 
 OPV = "1.2.840.10008.5.1.4.1.1.80.1"
+_STORAGE_CLASS = re.compile(
+    rb"1\.2\.840\.10008\.(?:5\.1\.4|1\.3\.10)[\d.]*|(?<=\x02\0\x02\0UI..)[\d.]+", re.DOTALL
+)
 MAX_BYTES = 64 * 2**20
 _UNDEFINED_LENGTH = 0xFFFFFFFF
 _EYES = {"R": "OD", "L": "OS", "B": "OU"}
-_VISUAL_FIELD_INDEX, _HEMIFIELD_TEST = "111852", "111855"
+# DICOM's codes for two of the global indices.
+_VISUAL_FIELD_INDEX = "111852"
+_HEMIFIELD_TEST = "111855"
 _EXPORT = "Export the exam from the perimeter as DICOM OPV, or type it into a template"
 
 
@@ -31,9 +36,12 @@ def is_dicom(path: StrPath) -> bool:
 
 
 def is_opv(path: StrPath) -> bool:
-    """Whether a DICOM file is a visual field, and not one of the images exported with it."""
+    """Whether a DICOM file is a visual field, and not an image or index exported with one."""
     with Path(path).open("rb") as file:
-        return OPV.encode() in file.read(4096)
+        # A file's own class comes first. A DICOMDIR or a PDF of the printout then refers to others.
+        own = _STORAGE_CLASS.search(file.read(4096))
+    # One that is cut short before its class is read, so that it is refused by name.
+    return own is None or own[0].decode() == OPV
 
 
 def read_opv(path: StrPath) -> Exam:

@@ -19,19 +19,12 @@ NUMERIC_INDICES = (
     *("ms", "md", "md_p", "psd", "psd_p", "general_height", "vfi", "fovea"),
     *("fixation_losses", "false_positives", "false_negatives"),
 )
-UNITS = {
-    **dict.fromkeys(("x", "y"), "degrees as the patient sees the field: x right, y up"),
-    "sensitivity": "dB; 0 where the brightest stimulus was not seen",
-    **dict.fromkeys(("total_deviation", "pattern_deviation", "ms", "md", "psd"), "dB"),
-    **dict.fromkeys(("general_height", "fovea"), "dB"),
-    **dict.fromkeys(
-        ("total_p", "pattern_p", "md_p", "psd_p"),
-        "the device's significance level as a fraction; 1 if not significant",
-    ),
-    **dict.fromkeys(("fixation_losses", "false_positives", "false_negatives"), "fraction"),
-    "vfi": "%",
-    "age": "years",
-}
+# dB below the median of the points around it. A blind spot is this deep in 98% of real fields.
+_FOUND_DB = 10.0
+# dB. A place that is less far below its surround sees as well as it does.
+SHALLOW_DB = 6.0
+# dB. A surround that sees less than this could hide a blind spot.
+_SEEING_DB = 15.0
 # How far right each row reaches, from the top of the upper half.
 _REACH = {"30-2": {27: 9, 21: 15, 15: 21, 9: 27, 3: 27}, "10-2": {9: 1, 7: 5, 5: 7, 3: 7, 1: 9}}
 PATTERNS = ("24-2", "10-2", "30-2")
@@ -94,6 +87,17 @@ class Exam:
         best = max(overlap, key=overlap.__getitem__)
         return best if overlap[best] >= 0.75 else "other"
 
+    @property
+    def blind_spot(self) -> str:
+        """``found`` or ``absent`` at this eye's place; ``unchecked`` if it could not show there."""
+        spot, around = spot_and_surround(self, self.eye)
+        if not (spot.size and around.size):
+            return "unchecked"
+        depth = np.median(around) - spot.min()
+        if depth >= _FOUND_DB:
+            return "found"
+        return "absent" if depth < SHALLOW_DB and spot.min() >= _SEEING_DB else "unchecked"
+
 
 @cache
 def pattern_points(pattern: str, eye: str) -> list[tuple[int, int]]:
@@ -111,6 +115,13 @@ def at_blind_spot(x: Array, y: Array, eye: str) -> Array:
     return (np.abs(side * x - 15) < 3) & (np.abs(y) <= 3)
 
 
+def spot_and_surround(exam: Exam, eye: str) -> tuple[Array, Array]:
+    """The sensitivities, in dB, at an eye's blind spot and at the points next to it."""
+    spot = at_blind_spot(exam.x, exam.y, eye)
+    near = (np.abs((exam.x if eye == "OD" else -exam.x) - 15) <= 6) & (np.abs(exam.y) <= 9)
+    return exam.sensitivity[spot], exam.sensitivity[near & ~spot]
+
+
 def exam_facts(exam: Exam) -> dict[str, Any]:
     """What is known of an exam as a whole, as one row of a table."""
     return {
@@ -126,6 +137,7 @@ def exam_facts(exam: Exam) -> dict[str, Any]:
         "ght": exam.indices.get("ght"),
         "eye_confirmed": exam.eye_confirmed,
         "simulated": exam.simulated,
+        "blind_spot": exam.blind_spot,
     }
 
 

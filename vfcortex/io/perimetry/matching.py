@@ -9,6 +9,7 @@ from pathlib import Path
 from vfcortex.arrays import StrPath
 from vfcortex.errors import listed, warn
 from vfcortex.field.coordinates import EYES
+from vfcortex.io.files import is_present
 from vfcortex.io.perimetry.deviations import read_age_model, with_deviations
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.reading import is_perimetry, perimetry_files, read_perimetry
@@ -144,7 +145,7 @@ def files_beside(bids_dir: StrPath, participant: str) -> list[Path]:
     found: set[Path] = set()
     for subject in (Path(bids_dir, participant), Path(bids_dir, "sourcedata", participant)):
         for path in subject.rglob("*perimetry*"):
-            if path.is_dir():
+            if is_present(path) and path.is_dir():
                 found.update(perimetry_files(path))
             elif not path.name.startswith((".", "~$")) and is_perimetry(path):
                 found.add(path)

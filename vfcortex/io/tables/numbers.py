@@ -29,6 +29,8 @@ CPD = dict.fromkeys(
 YEARS = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years", "a"), 1.0),
     **dict.fromkeys(("mo", "month", "months"), 1 / 12),
+    **dict.fromkeys(("wk", "week", "weeks"), 7 / 365.25),
+    **dict.fromkeys(("d", "day", "days"), 1 / 365.25),
 }
 
 _NUMBER = re.compile(r"([+-]?)\s*([.,]?\d(?:[\d.,' ]*\d)?\.?)(e[+-]?\d+)?\s*(\D*)")

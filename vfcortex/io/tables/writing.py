@@ -45,12 +45,13 @@ def _cells(column: pd.Series, separator: str, missing: str) -> list[str]:
     """Each distinct value is formatted once, which makes this several times faster than pandas."""
     if column.dtype.kind == "M":
         column = column.astype(str).mask(column.isna())
-    codes, distinct = pd.factorize(column)
+    codes, distinct = pd.factorize(column.to_numpy() if column.dtype == float else column)
     if column.dtype.kind == "f":
-        texts = [f"{value:.8g}" for value in distinct.tolist()]
+        texts = ("%.8g\n" * len(distinct) % tuple(distinct.tolist())).split()
     else:
         texts = [_cell(value, separator) for value in distinct.tolist()]
-    return list(np.array([*texts, missing], object)[codes].tolist())
+    cells: list[str] = np.array([*texts, missing], object)[codes].tolist()
+    return cells
 
 
 def to_text(table: pd.DataFrame, separator: str = "\t", missing: str = "n/a") -> str:

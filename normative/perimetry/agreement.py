@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.errors import InputError
-from vfcortex.field.sectors import QUADRANTS, shape
+from vfcortex.field.sectors import GRID_PATTERNS, QUADRANTS
 from vfcortex.io.perimetry.exam import Exam, exam_facts, exam_table
 from vfcortex.io.perimetry.matching import days_after
 from vfcortex.measurement import Measurement
@@ -19,6 +19,9 @@ TABLES = (
     *("perimetry_quadrants", "perimetry_agreement"),
 )
 _KEYS = ["eye", "mapping", "spatial_frequency"]
+_LEFT_OUT = ["defects_unjudged", "normal_unjudged", "defects_untested"]
+_USED = [*_KEYS, "layout", "sector", "value", "status", "unreliable"]
+_USED += ["deviation", "p", "informative", "responds"]
 # What an agreement rests on. Rows that differ in any of these are never pooled.
 _BASIS = ["layout", "cortex_scale", "cortex_criterion", "perimetry_scale", "perimetry_criterion"]
 
@@ -46,24 +49,32 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
     if len(by_eye) < len(exams):
         raise InputError(exams[0].source, "gives several exams of one eye", "Choose one of them")
     sectors = measurement.sectors
-    cortex = sectors.query("area == 'V1' and metric == 'slope'")
+    slopes = (sectors["area"] == "V1") & (sectors["metric"] == "slope")
+    cortex = sectors.loc[
+        slopes & sectors["layout"].isin(GRID_PATTERNS), sectors.columns.isin(_USED)
+    ]
+    fields: dict[tuple[str, str], pd.DataFrame] = {}
     points, agreement, used = [], [], set()
     for key, rows in cortex.groupby(_KEYS):
         keys = dict(zip(_KEYS, key, strict=True))
-        partners = _partners(keys["eye"], by_eye)
-        layout = choose_layout(rows, partners) if partners else None
-        field = on_grid(partners, layout) if layout else pd.DataFrame()
-        if field.empty:
+        eye, mapping, frequency = key
+        partners = _partners(eye, by_eye)
+        if not partners or not (layout := choose_layout(rows, partners)):
             continue
-        alike = {name: keys[name] for name in _KEYS[1:]} | {"layout": layout}
-        both = cortex[(cortex[list(alike)] == list(alike.values())).all(axis=1)]
-        paired = pair(both, field, keys["eye"]).assign(**keys)
+        if (eye, layout) not in fields:
+            fields[eye, layout] = on_grid(partners, layout)
+        if fields[eye, layout].empty:
+            continue
+        alike = (cortex["mapping"] == mapping) & (cortex["spatial_frequency"] == frequency)
+        paired = pair(
+            cortex[alike & (cortex["layout"] == layout)], fields[eye, layout], eye, layout
+        )
         device = " + ".join(sorted({exam.device or "not stated" for exam in partners}))
-        points.append(paired[[*_KEYS, *(name for name in paired if name not in (*_KEYS, *_BASIS))]])
+        points.append(paired.assign(**keys))
         agreement.append(
             keys
             | {"exams": " + ".join(exam.eye for exam in partners), "device": device}
-            | paired.iloc[0][_BASIS].to_dict()
+            | {name: paired[name].iloc[0] for name in _BASIS}
             | _statistics(paired[paired["compared"]])
             | {"unreliable": _unreliable(rows)}
             | _left_out(paired)
@@ -78,6 +89,7 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
     tables = {"perimetry": exam_table(exams), "perimetry_exams": facts}
     if points:
         every = pd.concat(points, ignore_index=True)
+        every = every[[*_KEYS, *every.columns.drop([*_KEYS, *_BASIS])]]
         tables |= {
             "perimetry_points": every,
             "perimetry_quadrants": _quadrants(every),
@@ -106,12 +118,15 @@ def pool_agreement(measurements: Iterable[Measurement]) -> pd.DataFrame:
         if "perimetry_agreement" not in measurement.tables:
             continue
         eyes, points = (measurement.tables[f"perimetry_{n}"] for n in ("agreement", "points"))
-        eyes = eyes.assign(layout=eyes.get("layout", "24-2"))  # release 1.0.0 had only that
-        eyes = eyes.loc[eyes["unreliable"].isna(), ["eye", *strata, "rho"]]
+        # Release 1.0.0 compared only the squares, and counted nothing as left out.
+        eyes = eyes.assign(
+            layout=eyes.get("layout", "24-2"), **{name: eyes.get(name, 0) for name in _LEFT_OUT}
+        )
+        eyes = eyes.loc[eyes["unreliable"].isna(), ["eye", *strata, "rho", *_LEFT_OUT]]
         who = (
             measurement.info.get("participant_id") or measurement.sectors["participant_id"].iloc[0]
         )
-        tables.append(points[points["compared"]].merge(eyes, on=_KEYS).assign(who=who, visit=visit))
+        tables.append(points.merge(eyes, on=_KEYS).assign(who=who, visit=visit))
     groups = pd.concat(tables).groupby(strata) if tables else ()
     return pd.DataFrame([dict(zip(strata, key, strict=True)) | _pooled(g) for key, g in groups])
 
@@ -174,20 +189,21 @@ def _counts(cortex: Any, perimetry: Any) -> dict[str, int]:
 
 
 def _quadrants(points: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for key, eye in points.groupby(_KEYS):
-        # Signs, so that a point beyond the outermost ring still has its quadrant.
-        x, y = np.sign(eye[["x", "y"]].to_numpy()).T
-        for name in QUADRANTS:
-            inside = eye[shape("quadrant", name).contains(x, y) & eye["compared"]]
-            means = inside[["perimetry_db", "cortex_db"]].mean().to_dict()
-            counts = {"n_points": len(inside), "n_floor": int(inside["cortex_floor"].sum())}
-            rows.append(dict(zip(_KEYS, key, strict=True)) | {"quadrant": name} | counts | means)
-    return pd.DataFrame(rows)
+    half = np.where(points["y"] < 0, "lower-", "upper-").astype(object)
+    quadrant = pd.Categorical(half + np.where(points["x"] < 0, "left", "right"), list(QUADRANTS))
+    compared = points["compared"]
+    means = points[["perimetry_db", "cortex_db"]].where(compared)
+    table = points[_KEYS].assign(
+        quadrant=quadrant, n_points=compared, n_floor=compared & points["cortex_floor"], **means
+    )
+    how = dict.fromkeys(("n_points", "n_floor"), "sum") | dict.fromkeys(means, "mean")
+    grouped = table.groupby([*_KEYS, "quadrant"], observed=True, as_index=False).agg(how)
+    return grouped.astype({"quadrant": str})
 
 
 def _pooled(points: pd.DataFrame) -> dict[str, Any]:
-    who, eyes = points["who"].to_numpy(str), points.drop_duplicates(["visit", "eye"])
+    eyes, points = points.drop_duplicates(["visit", "eye"]), points[points["compared"]]
+    who = points["who"].to_numpy(str)
     own = eyes.groupby("who")["rho"].mean().dropna().to_numpy()
     return {
         "n_patients": eyes["who"].nunique(),
@@ -197,4 +213,5 @@ def _pooled(points: pd.DataFrame) -> dict[str, Any]:
         **_named("within_rho", concordance.mean_correlation(own)),
         **_named("kappa", concordance.pooled(concordance.kappa, *_defects(points), who)),
         **_counts(*_defects(points)),
+        **{name: int(eyes[name].sum()) for name in _LEFT_OUT},
     }

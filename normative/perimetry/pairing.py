@@ -1,6 +1,7 @@
 """Pairing each of a perimeter's test points with the cortex's value there."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,8 @@ _FEWEST_IN_SQUARE = 4
 def choose_layout(rows: pd.DataFrame, exams: Sequence[Exam]) -> str | None:
     """The layout to compare: the exams' own points or, if these have no scores, the squares."""
     own = "10-2-points" if all(exam.pattern == "10-2" for exam in exams) else "24-2-points"
-    scored = rows[rows["p"].notna()] if "p" in rows else rows.iloc[:0]
-    present = set((scored if len(scored) else rows)["layout"])
+    layouts = rows["layout"].to_numpy(str)
+    present = set(layouts[rows["p"].notna()] if "p" in rows else ()) or set(layouts)
     return next((layout for layout in (own, "24-2") if layout in present), None)
 
 
@@ -59,73 +60,76 @@ def on_grid(exams: Sequence[Exam], layout: str) -> pd.DataFrame:
     return points.drop(columns="total_p").sort_values(["y", "x"], ascending=[False, True])
 
 
-def pair(rows: pd.DataFrame, field: pd.DataFrame, eye: str) -> pd.DataFrame:
+def pair(rows: pd.DataFrame, field: pd.DataFrame, eye: str, layout: str) -> pd.DataFrame:
     """An eye's test points, bar its blind spot, with what each test shows there.
 
     Parameters
     ----------
     rows
-        The sector table's rows for one layout and frequency, of every eye.
+        The sector table's rows for this layout and one frequency, of every eye.
     field
         From `on_grid`.
     """
-    layout = rows["layout"].iloc[0]
     places = [p for p in grid.points(eye, GRID_PATTERNS[layout]) if p not in grid.blind_spot(eye)]
-    deviations, criterion = field["total_deviation"].notna().all(), field["criterion"].iloc[0]
-    field = field.drop(columns="criterion").reindex([grid.point_name(*point) for point in places])
-    field[["x", "y"]] = np.array(places, float)
-    field[["seen", "perimetry_defect"]] = field[["seen", "perimetry_defect"]].eq(True)
-    cortex = _cortex(rows, eye, field.index)
-    tested = cortex["cortex_db"].notna() & field["sensitivity"].notna()
-    paired = field.assign(
-        perimetry_db=field["total_deviation" if deviations else "sensitivity"],
-        **cortex,
-        compared=tested & ~cortex["cortex_unjudged"],
-        perimetry_criterion=criterion,
-        perimetry_scale="total deviation" if deviations else "sensitivity",
-        layout=layout,
-    )
-    return paired.rename_axis("sector").reset_index()
-
-
-def _cortex(rows: pd.DataFrame, eye: str, names: pd.Index) -> pd.DataFrame:
-    """Each point's dB, and whether it is a defect, is clear, or cannot be judged."""
-    rows = rows.reindex(columns=rows.columns.union(["status", "p", "informative", "responds"]))
-    status = rows["status"].astype(object).where(rows["status"].notna(), "ok")
-    # A response of zero or less has no dB, and is no response even if nothing has said so.
-    rows = rows.assign(responding=(status == "ok") & (rows["value"] > 0))
-    rows = rows.assign(floor=(status == "floor") | ((status == "ok") & (rows["value"] <= 0)))
-    own = rows[rows["eye"] == eye].set_index("sector").reindex(names)
-    floor, responding = own["floor"].eq(True), own["responding"].eq(True)
-    scored = own["p"].notna().any()
-    if scored:
-        level = own["deviation"]
-        defect = own["p"].lt(DEFECT_P) & ~_is_false(own["responds"])
-        clear = own["p"].ge(DEFECT_P) & responding
-        clear &= ~_is_false(own["informative"]) & ~_is_false(own["responds"])
-    else:
-        # One reference for both eyes lets a poor eye look poor.
-        seeing = rows[rows["responding"]]
-        reference = general_height(seeing["value"].to_numpy()) if len(seeing) else np.nan
-        level = 20 * np.log10(own["value"].where(responding) / reference)
-        # With no norms, only a coarse grating or the other eye shows that a response was due.
-        due = names.isin(seeing["sector"]) | (rows["spatial_frequency"].iloc[0] <= _COARSE)
-        defect, clear = floor & due, responding
+    names = [grid.point_name(*point) for point in places]
+    deviations, exam = field["total_deviation"].notna().all(), field.reindex(names)
+    cortex = _cortex(rows, eye, names)
+    tested = np.isfinite(cortex["cortex_db"] + exam["sensitivity"].to_numpy())
     return pd.DataFrame(
         {
-            "cortex_db": level.clip(lower=DEEPEST).where(responding).mask(floor, DEEPEST),
-            "cortex_floor": floor,
-            "cortex_defect": defect,
-            "cortex_unjudged": (floor | responding) & ~(defect | clear),
-            "cortex_scale": "deviation" if scored else "relative response",
-            "cortex_criterion": f"p < {DEFECT_P:.0%}" if scored else "below the floor",
+            "sector": names,
+            **dict(zip("xy", np.transpose(places).astype(float), strict=True)),
+            "sensitivity": exam["sensitivity"].to_numpy(),
+            "seen": exam["seen"].eq(True).to_numpy(),
+            "total_deviation": exam["total_deviation"].to_numpy(),
+            "perimetry_defect": exam["perimetry_defect"].eq(True).to_numpy(),
+            "perimetry_db": exam["total_deviation" if deviations else "sensitivity"].to_numpy(),
+            **cortex,
+            "compared": tested & ~cortex["cortex_unjudged"],
+            "perimetry_criterion": field["criterion"].iloc[0],
+            "perimetry_scale": "total deviation" if deviations else "sensitivity",
+            "layout": layout,
         }
     )
 
 
-def _is_false(flags: pd.Series) -> Array:
-    """False for a missing flag."""
-    return np.asarray(flags.to_numpy(float, na_value=1) == 0)
+def _cortex(rows: pd.DataFrame, eye: str, names: list[str]) -> dict[str, Any]:
+    """Each point's dB, and whether it is a defect, is clear, or cannot be judged."""
+    sectors, missing = rows["sector"].to_numpy(str), np.full(len(rows), np.nan)
+    own = np.flatnonzero(rows["eye"].to_numpy(str) == eye)
+    # A point that the table lacks takes the NaN that is appended to each column.
+    order = np.append(own, len(rows))[pd.Index(sectors[own]).get_indexer(names)]
+
+    def column(name: str) -> Array:
+        values = rows[name].to_numpy(float, na_value=np.nan) if name in rows else missing
+        return np.append(values, np.nan)
+
+    status = np.append(rows["status"].to_numpy(str) if "status" in rows else ["ok"] * len(rows), "")
+    measured = ~np.isin(status, ("not-stimulated", "not-mapped"))
+    value = np.where(measured, column("value"), np.nan)
+    # A response of zero or less has no dB, and is no response even if nothing has said so.
+    at_floor = (status == "floor") | (value <= 0)
+    seeing = (value > 0) & ~at_floor
+    floor, responding, p = at_floor[order], seeing[order], column("p")[order]
+    if scored := np.isfinite(p).any():
+        level, due = column("deviation")[order], column("responds")[order] != 0
+        defect = due & (p < DEFECT_P)
+        clear = due & (p >= DEFECT_P) & responding & (column("informative")[order] != 0)
+    else:
+        # One reference for both eyes lets a poor eye look poor.
+        reference = general_height(value[seeing]) if seeing.any() else np.nan
+        level = 20 * np.log10(np.where(responding, value[order], np.nan) / reference)
+        # With no norms, only a coarse grating or the other eye shows that a response was due.
+        due = np.isin(names, sectors[seeing[:-1]]) | (column("spatial_frequency")[0] <= _COARSE)
+        defect, clear = floor & due, responding
+    return {
+        "cortex_db": np.select([floor, responding], [DEEPEST, level.clip(DEEPEST)], np.nan),
+        "cortex_floor": floor,
+        "cortex_defect": defect,
+        "cortex_unjudged": (floor | responding) & ~(defect | clear),
+        "cortex_scale": "deviation" if scored else "relative response",
+        "cortex_criterion": f"p < {DEFECT_P:.0%}" if scored else "below the floor",
+    }
 
 
 def _resampled(exam: Exam, layout: str) -> pd.DataFrame:

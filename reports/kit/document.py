@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from reportlab import rl_config
 from reportlab.lib.pagesizes import A4, LETTER
-from reportlab.pdfbase.pdfdoc import PDFZCompress
 from reportlab.pdfgen.canvas import Canvas
 
 from vfcortex.arrays import StrPath
@@ -26,8 +26,8 @@ _HEADER = 92.0
 _FOOTER = 50.0
 _NOTICE_SIZE = 7.0
 _MOST_NOTICES = 55.0
-# reportlab's fonts are shared, and subsetting one is not safe from two threads at once.
-_FONT_LOCK = threading.Lock()
+# reportlab's fonts and settings are shared, and are not safe from two threads at once.
+_LOCK = threading.Lock()
 
 
 class Document:
@@ -92,8 +92,13 @@ class Document:
 
     def save(self, path: StrPath) -> Path:
         """Write the PDF, whole or not at all. The same drawing gives the same bytes."""
-        with _FONT_LOCK:
-            content = self._content()
+        with _LOCK:
+            # ASCII85 is slow, and makes pictures a quarter larger.
+            before, rl_config.useA85 = rl_config.useA85, 0
+            try:
+                content = self._content()
+            finally:
+                rl_config.useA85 = before
         return write_bytes(path, content)
 
     def _content(self) -> bytes:
@@ -102,12 +107,10 @@ class Document:
             buffer,
             pagesize=self.size,
             invariant=True,
-            pageCompression=0,
+            pageCompression=1,
             initialFontName=text.font().fontName,
             lang="en",
         )
-        # reportlab's own page compression adds ASCII85, which is slow and a quarter larger.
-        canvas._doc.defaultStreamFilters = [PDFZCompress]
         canvas.setTitle(_encodable(f"{self.title}: {self.subject}"))
         canvas.setAuthor("")
         canvas.setSubject("Research use only" + ("; simulated data" if self.simulated else ""))

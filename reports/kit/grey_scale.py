@@ -6,6 +6,7 @@ sector by sector.
 """
 
 import io
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 from PIL import Image
 from scipy.interpolate import RBFInterpolator
+from scipy.spatial.distance import cdist
 
 from vfcortex.arrays import Array
 from vfcortex.field import grid, sectors
@@ -20,9 +22,9 @@ from vfcortex.field.coordinates import quadrant_of
 from vfcortex.reports.kit.field import draw_sides, titled
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.palette import BLUE, INK, MUTED, UNKNOWN, WHITE, grey, ink_on
+from vfcortex.reports.kit.palette import BLUE, INK, MUTED, UNKNOWN, WHITE, Colour, grey
 from vfcortex.reports.kit.shading import DEVIATION, Shading
-from vfcortex.reports.kit.symbols import Mark, draw_blind_spot, draw_mark, marks_of
+from vfcortex.reports.kit.symbols import Mark, by_layout, draw_blind_spot, draw_mark, marks_of
 
 SQUARES_NOTE = (
     "The table or the norms lack the test points, so the maps show means over the 24-2's 6° "
@@ -105,7 +107,7 @@ class GreyScale:
         side = side if annotated else min(box.width - 16, box.height)
         frame = Box(box.centre[0] - side / 2, box.y, side, side)
         (x, y), unit = frame.centre, side / 2 / self.reach
-        size = 2 * round(min(side, 200) * 0.6)
+        size = 2 * round(min(side, 160) * 0.5)
         pixels = self.pixels(size)
         with page.clipped_to_sector((x, y), (0, side / 2), 0, 360):
             page.image(frame, pixels)
@@ -115,16 +117,18 @@ class GreyScale:
         draw_sides(page, self.eye, frame.x, frame.right, y)
         if not annotated:
             return
+        dots: dict[Colour, list[Box]] = {WHITE: [], INK: []}
         for index, shape in enumerate(self.shapes):
             across, up = shape.centre
-            if not isinstance(shape, sectors.Square) or np.hypot(across, up) >= self.reach:
+            if not isinstance(shape, sectors.Square) or math.hypot(across, up) >= self.reach:
                 continue
             place = x + across * unit, y - up * unit
             if self.marks.get(index) in (Mark.NOT_MAPPED, Mark.NO_SIGNAL):
                 draw_mark(page, Box.around(*place, min(shape.side * unit, 9)), self.marks[index])
             elif isinstance(shape, sectors.Point):
-                dark = ink_on(grey(np.nan_to_num(self.levels[index], nan=1))) == WHITE
-                page.rect(Box.around(*place, 0.9), fill=WHITE if dark else INK)
+                dots[WHITE if self.levels[index] < 0.5 else INK].append(Box.around(*place, 0.9))
+        for colour, boxes in dots.items():
+            page.rect(*boxes, fill=colour)
         for across, _ in grid.blind_spot(self.eye)[:1]:
             if abs(across) < self.reach:
                 draw_blind_spot(page, x + across * unit, y + 1.5 * unit, 4)
@@ -145,7 +149,7 @@ class GreyScale:
         quadrants, of_places = quadrant_of(*centres.T), quadrant_of(x, y)
         for quadrant in np.unique(quadrants):
             own, here = quadrants == quadrant, np.flatnonzero(of_places == quadrant)
-            distance = np.hypot(x[here, None] - centres[own, 0], y[here, None] - centres[own, 1])
+            distance = cdist(places[here], centres[own])
             tested[here] = (distance <= _GAP_BRIDGED * spacing[own].max()).any(axis=1)
             # A place whose nearest point has no value is unknown, and is not filled in.
             here = here[np.isfinite(levels[own][distance.argmin(axis=1)])]
@@ -187,22 +191,23 @@ def grey_scale(
     if radius is None:
         stated = rows["stimulus_radius"].dropna() if "stimulus_radius" in rows else ()
         radius = float(next(iter(stated), sectors.DEFAULT_RADIUS))
-    values = np.full(len(rows), np.nan)
-    if shading.column in rows:
-        values = rows[shading.column].to_numpy(float, na_value=np.nan)
-    layouts = rows["layout"].to_numpy(str)
-    filled = set(layouts[np.isfinite(values)]) or set(layouts)
+    layouts = by_layout(rows, [shading.column])
+    values = {
+        layout: own.get(shading.column, np.full(len(own["sector"]), np.nan))
+        for layout, own in layouts.items()
+    }
+    filled = {layout for layout in layouts if np.isfinite(values[layout]).any()} or set(layouts)
     chosen = next((choice for choice in _CHOICES if filled.intersection(choice)), ())
     eye = str(rows["eye"].iloc[0])
-    shapes, levels, marks = [], [], {}
+    shapes: list[sectors.Arc | sectors.Square] = []
+    levels, marks = [], {}
     for layout in (name for name in chosen if name in filled):
-        own = rows[layouts == layout]
-        found = marks_of(own, shading.column)
-        shades = dict(zip(own["sector"], shading.levels(values[layouts == layout]), strict=True))
+        found, names = marks_of(layouts[layout], shading.column), layouts[layout]["sector"].tolist()
+        shades = dict(zip(names, shading.levels(values[layout]).tolist(), strict=True))
         for name in sectors.sector_names(layout, eye):
             shape, mark = sectors.shape(layout, name), found.get(name)
             level = shades.get(name, np.nan)
-            if mark is None and np.isnan(level):
+            if mark is None and math.isnan(level):
                 mark = Mark.NOT_MAPPED if shape.stimulated(radius) else Mark.NOT_STIMULATED
             if mark is Mark.NOT_STIMULATED:
                 continue
@@ -235,7 +240,7 @@ def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
 def _outer_edge(shape: sectors.Arc | sectors.Square) -> float:
     if isinstance(shape, sectors.Arc):
         return shape.outer
-    return float(np.hypot(shape.x, shape.y) + shape.side / 2)
+    return math.hypot(shape.x, shape.y) + shape.side / 2
 
 
 def _error_bar(page: Page, x: float, y: float, half: float) -> None:

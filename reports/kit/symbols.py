@@ -1,6 +1,6 @@
 """What a map prints in place of a value, its probability symbols, and their keys."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import Enum
 
 import numpy as np
@@ -40,36 +40,52 @@ class Mark(Enum):
     UNJUDGED = "norms cannot judge"
 
 
+_BEHIND_MARKS = ("value", "dropout", "p", "pattern_p", "informative", "responds")
 _STATUS_MARKS = (Mark.FLOOR, Mark.NOT_STIMULATED, Mark.NOT_MAPPED, Mark.NO_SIGNAL)
 
 
-def marks_of(rows: pd.DataFrame, column: str = "value") -> dict[str, Mark]:
+def by_layout(rows: pd.DataFrame, more: Iterable[str] = ()) -> dict[str, dict[str, Array]]:
+    """Each layout's ``sector``, ``status``, the numbers that marks rest on, and ``more`` numbers.
+
+    They are plain arrays, because a report looks values up far too often to go through pandas.
+    """
+    present = set(rows.columns)
+    names = present.intersection((*_BEHIND_MARKS, *more))
+    arrays = {name: rows[name].to_numpy(float, na_value=np.nan) for name in names}
+    arrays |= {name: rows[name].to_numpy(str) for name in present & {"sector", "status"}}
+    layouts = rows["layout"].to_numpy(str) if "layout" in present else np.full(len(rows), "")
+    chosen = {layout: layouts == layout for layout in dict.fromkeys(layouts.tolist())}
+    return {
+        layout: {name: array[own] for name, array in arrays.items()}
+        for layout, own in chosen.items()
+    }
+
+
+def marks_of(rows: pd.DataFrame | Mapping[str, Array], column: str = "value") -> dict[str, Mark]:
     """The marks, by sector, on a map of this column of one layout's rows.
 
     On a map of scores, a sector is marked so that it looks neither normal nor lost if the norms
     lack it, if healthy cortex is silent there, or if even a blind one would pass. In the last case
     it still has a deviation to show, provided that it responds.
     """
-
-    def numbers(name: str, default: float = np.nan) -> Array:
-        if name not in rows:
-            return np.full(len(rows), default)
-        return np.asarray(rows[name].to_numpy(float, na_value=default))
-
-    status = rows["status"].to_numpy(str) if "status" in rows else np.full(len(rows), "ok")
-    marks = np.full(len(rows), None)
+    if isinstance(rows, pd.DataFrame):
+        parts = (marks_of(part, column) for part in by_layout(rows).values())
+        return {sector: mark for part in parts for sector, mark in part.items()}
+    missing = np.full(len(rows["sector"]), np.nan)
+    status = rows.get("status", np.full(len(missing), "ok"))
+    marks = np.full(len(missing), None)
     marks[status == "floor"] = Mark.FLOOR
     if column != "value":
-        p = numbers("pattern_p" if column.startswith("pattern") else "p")
-        doubtful = (numbers("informative", 1) == 0) & ~(p < LEVELS[0])
+        p = rows.get("pattern_p" if column.startswith("pattern") else "p", missing)
+        doubtful = (rows.get("informative", missing) == 0) & ~(p < LEVELS[0])
         doubtful &= (status == "floor") | (column in ("p", "pattern_p"))
-        unscored = np.isfinite(numbers("value")) & np.isnan(p) & ("p" in rows)
-        silent_in_health = numbers("responds", 1) == 0
+        unscored = np.isfinite(rows.get("value", missing)) & np.isnan(p) & ("p" in rows)
+        silent_in_health = rows.get("responds", missing) == 0
         marks[doubtful | unscored | silent_in_health] = Mark.UNJUDGED
     marks[status == "not-stimulated"] = Mark.NOT_STIMULATED
     marks[status == "not-mapped"] = Mark.NOT_MAPPED
-    marks[(status == "not-mapped") & (numbers("dropout") > MAX_DROPOUT)] = Mark.NO_SIGNAL
-    return {sector: mark for sector, mark in zip(rows["sector"], marks, strict=True) if mark}
+    marks[(status == "not-mapped") & (rows.get("dropout", missing) > MAX_DROPOUT)] = Mark.NO_SIGNAL
+    return {name: mark for name, mark in zip(rows["sector"].tolist(), marks, strict=True) if mark}
 
 
 def draw_mark(page: Page, cell: Box, mark: Mark, *, on: Colour = WHITE) -> None:

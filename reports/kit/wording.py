@@ -1,6 +1,6 @@
 """The reports' words for eyes, measures and norms, and how they build sentences."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -45,6 +45,15 @@ def index_line(summary: dict[str, Any], index: str, metric: str) -> str:
         return ""
     value = deviation(summary[index], metric, signed=index == "md")
     return joined([f"{index.upper()} {value}", significance(summary.get(f"{index}_p"))], ", ")
+
+
+def agreement_totals(row: Mapping[str, Any]) -> tuple[int, int]:
+    """Perimetry's defects and its normal points, from a row of ``perimetry_agreement``.
+
+    Those that the fMRI measured but could not judge are counted: to omit them would flatter it.
+    """
+    defects = row["both_defect"] + row["perimetry_only"] + row.get("defects_unjudged", 0)
+    return defects, row["neither"] + row["cortex_only"] + row.get("normal_unjudged", 0)
 
 
 def eye_heading(eye: str, unreliable: str) -> str:

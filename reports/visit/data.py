@@ -1,8 +1,7 @@
 """A measurement, arranged for drawing."""
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +9,26 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.field import schema
 from vfcortex.field.coordinates import EYES
 from vfcortex.field.sectors import DEFAULT_RADIUS, FINEST_POLAR_FIRST, LAYOUTS, SMALL_RADIUS
 from vfcortex.measurement import Measurement
-from vfcortex.reports.kit.symbols import Mark, marks_of
+from vfcortex.reports.kit.symbols import Mark, by_layout, marks_of
 from vfcortex.reports.visit.facts import facts_of, unreliable_eyes
 
 Row = dict[str, Any]
 
 # Blind cortex has no peak frequency, so these metrics cannot show it.
 PEAKS = ("sfp", "psft_peak")
+# Columns such as ``csf_3`` hold log sensitivity at that frequency.
+CSF_PREFIX = "csf_"
 
 # Fields are read as the patient sees them, so the left eye is printed on the left.
 _EYE_ORDER = ("OS", "OD", "OU")
+_NUMBERS = ("se", "normal_lower", "normal_upper", *schema.SCORES)
+_ABOUT_THE_VISIT = {*schema.VISIT, *schema.CONTEXT} - {"status", "dropout"}
 _KEYS = ["eye", "area", "metric", "spatial_frequency"]
 # cpd: those of Chow-Wing-Bom et al. (2025).
 _STANDARD_FREQUENCIES = (0.3, 3.0)
@@ -53,24 +57,18 @@ class Panel:
     summary: Row
     unreliable: str
     radius: float
-    _marks: dict[tuple[str, str], dict[str, Mark]] = field(default_factory=dict)
 
     @cached_property
-    def _layouts(self) -> dict[str, dict[str, Row]]:
-        """Each row by layout and sector: the maps look up far too often to go through pandas."""
-        layouts: dict[str, dict[str, Row]] = {}
-        names = self.rows.columns.tolist()
-        for values in self.rows.to_numpy(object, na_value=None).tolist():
-            row = dict(zip(names, values, strict=True))
-            layouts.setdefault(row["layout"], {})[row["sector"]] = row
-        return layouts
+    def _layouts(self) -> dict[str, dict[str, Array]]:
+        curves = [name for name in self.rows.columns if str(name).startswith(CSF_PREFIX)]
+        return by_layout(self.rows, [*_NUMBERS, *curves])
 
-    @property
+    @cached_property
     def polar(self) -> str | None:
         """The finest layout that a polar map can show."""
         return next(iter(self._drawable(FINEST_POLAR_FIRST)), None)
 
-    @property
+    @cached_property
     def grids(self) -> list[str]:
         """The test points' layouts, the leading one first; failing those, the 24-2's squares."""
         order = -1 if self.radius <= SMALL_RADIUS else 1
@@ -87,22 +85,22 @@ class Panel:
 
     @cached_property
     def scored(self) -> bool:
-        return "p" in self.rows and bool(self.rows["p"].notna().any())
+        return any(self.column(layout, "p") for layout in self._layouts)
 
     def has(self, layout: str) -> bool:
         return layout in self._layouts
 
     def column(self, layout: str, name: str) -> dict[str, float]:
         """A column's finite values, by sector."""
-        cells = ((s, row.get(name)) for s, row in self._layouts.get(layout, {}).items())
-        return {s: float(c) for s, c in cells if c is not None and math.isfinite(c)}
+        own = self._layouts.get(layout, {})
+        if name not in own:
+            return {}
+        known = np.isfinite(own[name])
+        return dict(zip(own["sector"][known].tolist(), own[name][known].tolist(), strict=True))
 
     def marks(self, layout: str, column: str = "value") -> dict[str, Mark]:
         """The marks on a map of this column, by sector."""
-        key = layout, column
-        if key not in self._marks:
-            self._marks[key] = marks_of(self.rows[self.rows["layout"] == layout], column)
-        return self._marks[key].copy()
+        return marks_of(self._layouts[layout], column) if self.has(layout) else {}
 
 
 class VisitView:
@@ -267,6 +265,8 @@ def _checked(sectors: pd.DataFrame) -> pd.DataFrame:
             raise InputError(
                 source, f"has the {column} {listed(unknown)}", f"Use {listed(allowed, 10)}"
             )
+    # What is the same in every row is among the facts, and would only slow each look-up.
+    sectors = sectors.drop(columns=sectors.columns.intersection(sorted(_ABOUT_THE_VISIT)))
     frequency = sectors.get("spatial_frequency", pd.Series(np.nan, sectors.index))
     sectors = sectors.assign(spatial_frequency=frequency.astype(float))
     if "p" in sectors and "z" not in sectors:

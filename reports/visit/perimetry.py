@@ -19,7 +19,7 @@ from vfcortex.reports.kit.palette import BLACK, BLUE, MUTED, ORANGE
 from vfcortex.reports.kit.plot import Axes, Style
 from vfcortex.reports.kit.shading import Shading
 from vfcortex.reports.kit.symbols import Mark, draw_mark, field_key
-from vfcortex.reports.kit.wording import EYE_NAMES, joined
+from vfcortex.reports.kit.wording import EYE_NAMES, agreement_totals, joined
 from vfcortex.reports.visit import maps, perimetry_tables
 from vfcortex.reports.visit.data import Panel, Row, VisitView
 
@@ -69,7 +69,7 @@ def in_brief(visit: VisitView, panel: Panel) -> str:
     row = agreement_row(visit, panel)
     if not row:
         return ""
-    defects, normal = perimetry_tables.totals(row)
+    defects, normal = agreement_totals(row)
     if not defects + normal:
         return "No point could be compared with perimetry."
     shows = f"shows {row['both_defect']} of perimetry's {_count(defects, 'defect')}"

@@ -6,7 +6,7 @@ from vfcortex.reports.kit.measures import spread, with_interval
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number
-from vfcortex.reports.kit.wording import percent
+from vfcortex.reports.kit.wording import agreement_totals, percent
 from vfcortex.reports.visit.data import Row
 
 # As many rows as leave room for the rest of the page.
@@ -64,17 +64,8 @@ def exams(rows: list[Row]) -> Table:
     return Table([*header, "False pos.", "False neg."], cells, align="llllrrrrr", size=7)
 
 
-def totals(row: Row) -> tuple[int, int]:
-    """Perimetry's defects and normal points, within the field that the fMRI measured.
-
-    Those that the fMRI could not judge are counted: leaving them out would flatter it.
-    """
-    defects = row["both_defect"] + row["perimetry_only"] + row.get("defects_unjudged", 0)
-    return defects, row["neither"] + row["cortex_only"] + row.get("normal_unjudged", 0)
-
-
 def _agreement(row: Row) -> list[str]:
-    defects, normal = totals(row)
+    defects, normal = agreement_totals(row)
     return [
         f"{row['spatial_frequency']:.3g} cpd",
         f"{row['both_defect']} of {defects}" if defects else MISSING,

@@ -10,9 +10,8 @@ from vfcortex.reports.kit.palette import BAND, MUTED, Colour
 from vfcortex.reports.kit.plot import GUIDE, Axes, Style, legend, series
 from vfcortex.reports.kit.symbols import field_key, z_key
 from vfcortex.reports.visit import maps, tuning_tables
-from vfcortex.reports.visit.data import Panel, VisitView
+from vfcortex.reports.visit.data import CSF_PREFIX, Panel, VisitView
 
-_CURVE = "csf_"
 # Points of height for a metric's maps, and for an eye's curves.
 _ROW = 150.0
 _CURVES = 100.0
@@ -69,8 +68,8 @@ def _maps(flow: Flow, visit: VisitView, metric: str, frequency: float | None) ->
 
 
 def _curves(flow: Flow, visit: VisitView) -> None:
-    names = [name for name in visit.sectors if str(name).startswith(_CURVE)]
-    columns = dict(sorted((float(name.removeprefix(_CURVE)), name) for name in names))
+    names = [name for name in visit.sectors if str(name).startswith(CSF_PREFIX)]
+    columns = dict(sorted((float(name.removeprefix(CSF_PREFIX)), name) for name in names))
     panels = [panel for eye in visit.eyes if (panel := visit.panel(eye, "auc"))]
     panels = [p for p in panels if not p.unreliable and any(p.column("ring", n) for n in names)]
     if not panels:

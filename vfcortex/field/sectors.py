@@ -143,11 +143,15 @@ def point_weights(point_x: Array, point_y: Array, x: Array, y: Array) -> Array:
 
 def sector_names(layout: str, eye: str = "OU") -> list[str]:
     """A layout's sectors, in the order in which tables list them."""
-    if layout in GRID_PATTERNS:
-        return [grid.point_name(x, y) for x, y in grid.points(eye, GRID_PATTERNS[layout])]
-    return list(_arcs(layout))
+    return list(_point_names(layout, eye) if layout in GRID_PATTERNS else _arcs(layout))
 
 
+@cache
+def _point_names(layout: str, eye: str) -> tuple[str, ...]:
+    return tuple(grid.point_name(x, y) for x, y in grid.points(eye, GRID_PATTERNS[layout]))
+
+
+@cache
 def shape(layout: str, sector: str) -> Arc | Square:
     """A sector's shape. Raises `KeyError` if the layout has no such sector."""
     if layout not in GRID_PATTERNS:

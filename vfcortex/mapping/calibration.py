@@ -9,7 +9,6 @@ import numpy as np
 from vfcortex.arrays import Array
 from vfcortex.field.coordinates import FOVEAL_OFFSET
 
-OFFSET = FOVEAL_OFFSET
 # The choices of calibration. The first is the default.
 CALIBRATIONS = ("horton-hoyt", "none")
 # Degrees: where the template's V1 ends.

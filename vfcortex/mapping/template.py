@@ -8,7 +8,7 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.field.schema import AREAS
 from vfcortex.mapping import fsaverage
-from vfcortex.mapping.resample import locate, nearest_vertices
+from vfcortex.mapping.resample import TriangleFinder, nearest_vertices
 
 # Wang's labels, joined into the areas of Birman & Gardner (2018).
 _WANG = {
@@ -21,6 +21,7 @@ _WANG = {
     "V3A": (17,),
     "V7": (18,),
 }
+# FreeSurfer's.
 _SPHERE_RADIUS_MM = 100.0
 
 
@@ -38,14 +39,19 @@ def _benson(hemi: str) -> tuple[Array, Array, Array]:
     return area.astype(int), x, eccentricity * np.cos(angle)
 
 
+@cache
+def _template_triangles(hemi: str) -> tuple[TriangleFinder, Array]:
+    """fsaverage's triangles that touch V1 to V3, and which of its vertices lie in those areas."""
+    area, faces = _benson(hemi)[0], fsaverage.faces(hemi)
+    early = (area >= 1) & (area <= len(AREAS))
+    return TriangleFinder(fsaverage.surface(hemi, "sphere"), faces[early[faces].any(axis=1)]), early
+
+
 def resample_template(hemi: str, sphere: Array) -> pd.DataFrame:
     """``vertex area x y`` for the vertices of a registered unit sphere that lie in V1 to V3."""
     area, x, y = _benson(hemi)
-    faces = fsaverage.faces(hemi)
-    early = (area >= 1) & (area <= len(AREAS))
-    vertex, corners, weights = locate(
-        fsaverage.surface(hemi, "sphere"), faces[early[faces].any(axis=1)], sphere
-    )
+    triangles, early = _template_triangles(hemi)
+    vertex, corners, weights = triangles.locate(sphere)
     nearest = corners[np.arange(len(vertex)), weights.argmax(axis=1)]
     # Outside the template positions are 0, which would pull its edge towards the fovea.
     weights = weights * early[corners]

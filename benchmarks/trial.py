@@ -1,39 +1,27 @@
 """Error rates, coverage and power of the trial analyses, over simulated trials.
 
-Run as ``python benchmarks/trial.py [two-arm] [single-arm] [non-normal] [tables] [power]``.
+Run as ``python benchmarks/trial.py [two-arm] [single-arm] [non-normal] [four-visits]``.
 """
 
 import sys
-import tempfile
 import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from targets import Scoreboard
 
 from vfcortex.arrays import Array
 from vfcortex.errors import VfcortexWarning
-from vfcortex.normative.model.build import build_norms
-from vfcortex.normative.model.norms import write_norms
 from vfcortex.normative.trial.analyses import Result, analyse
-from vfcortex.normative.trial.conduct import analyse_trial
-from vfcortex.normative.trial.linear import NotEstimable, ancova
 from vfcortex.normative.trial.outcomes import Outcomes
 from vfcortex.normative.trial.plan import Plan
-from vfcortex.normative.trial.plan_file import PlanFile, write_plan
-from vfcortex.normative.trial.power import predicted_power
+from vfcortex.normative.trial.randomisation import with_randomisation
 from vfcortex.normative.trial.sequence import fixed_sequence
-from vfcortex.normative.trial.sizing import trial_size
-from vfcortex.simulate.cohort import Population, simulate_cohort
 
 TRIALS = 1000
-POWER_TRIALS = 4000
 SIZES = (6, 12, 30)
 RINGS = ["0.5-2.5", "2.5-4.5", "4.5-9.5"]
 PLANTED = 0.4
@@ -99,6 +87,8 @@ def rates(name: str, plan: Plan, trials: Iterable[list[Result]], truth: float) -
             ours = (r.term, r.arm, r.visit) == ("effect", "treated", plan.visit_names[-1])
             if ours and not np.isnan(r.p):
                 hits[r.analysis].append(r.lower <= truth <= r.upper if truth else r.p < plan.alpha)
+            if ours and not np.isnan(r.p_randomisation):
+                hits[f"{r.analysis} by re-randomisation"].append(r.p_randomisation < plan.alpha)
         if not truth:
             hits["sequence"].append(fixed_sequence(plan, results)[0]["outcome"] == "benefit")
     for analysis, each in hits.items():
@@ -107,10 +97,24 @@ def rates(name: str, plan: Plan, trials: Iterable[list[Result]], truth: float) -
         yield label, 100 * float(np.mean(each)), low, high
 
 
-def simulated(plan: Plan, n: int, effect: float = 0, draw: Draw = normal) -> Iterator[list[Result]]:
+def analysed(plan: Plan, data: Outcomes, randomise: bool) -> list[Result]:
+    """The effects at the last visit. Re-randomisation is slow, and matters most in small trials."""
+    results = analyse(plan, plan.endpoints[0], data)
+    last = [r for r in results if (r.term, r.visit) == ("effect", plan.visit_names[-1])]
+    return with_randomisation(plan, plan.endpoints[0], data, last) if randomise else last
+
+
+def simulated(
+    plan: Plan,
+    n: int,
+    effect: float = 0,
+    draw: Draw = normal,
+    trials: int = TRIALS,
+    randomise: bool = False,
+) -> Iterator[list[Result]]:
     rng = np.random.default_rng([n, len(plan.arms.names), len(plan.visits), effect > 0])
-    for _ in range(TRIALS):
-        yield analyse(plan, plan.endpoints[0], patients(rng, plan, n, effect, draw))
+    for _ in range(trials):
+        yield analysed(plan, patients(rng, plan, n, effect, draw), randomise)
 
 
 def level_and_coverage(arms: dict[str, Any] | None, rule: dict[str, float]) -> Iterator[Figure]:
@@ -133,92 +137,38 @@ def single_arm() -> Iterator[Figure]:
 def non_normal() -> Iterator[Figure]:
     """Six an arm, with what the models do not assume."""
     for name, plan, draw in [
-        ("4 visits", make_plan(4), normal),
         ("t(3) errors", make_plan(2), heavy),
         ("dB with a floor", make_plan(2, scale="log", floor=0.1), normal),
     ]:
-        yield from rates(name, plan, simulated(plan, 6, draw=draw), 0)
+        yield from rates(name, plan, simulated(plan, 6, draw=draw, randomise=True), 0)
 
 
-def cohort(n: int, seed: int, population: Population, **options: Any) -> pd.DataFrame:
-    measures = [("slope", 3.0)]
-    return simulate_cohort(n, population, seed=seed, measures=measures, layouts=["ring"], **options)
-
-
-def tables() -> Iterator[Figure]:
-    """From sector tables, with 6 to 30 an arm, skewed variation, dropout and unreliable scans."""
-    plan, rng = make_plan(2, responder={"gain": 0.05}), np.random.default_rng(1)
-    unknown = dict.fromkeys(("site", "scanner", "protocol", "anatomy"))
-
-    def one_trial(seed: int) -> list[Result]:
-        n = 2 * int(rng.integers(6, 31))
-        rows = cohort(n, seed, Population(tails="right-skewed"), visits=3, eyes=("OD", "OS"))
-        person, names = pd.factorize(rows["participant_id"])
-        visit = pd.factorize(rows["session_id"])[0]
-        bad = (rng.random((n, 3)) < 0.03)[person, visit]
-        rows = rows.assign(
-            unreliable=pd.Series("moved", rows.index).where(bad), dropout=0.0, **unknown
-        )
-        rows = rows[visit <= rng.choice(3, n, p=[0.1, 0.1, 0.8])[person]]
-        roster = pd.DataFrame({"participant_id": names, "arm": plan.arms.names * (n // 2)}).assign(
-            study_eye=rng.choice(["OD", "OS"], n),
-            enrolled=True,
-            treatment_date=None,
-            withdrawal=None,
-        )
-        trial = analyse_trial(PlanFile(plan, Path("plan.toml"), ""), rows, roster)
-        return [Result(**row) for row in trial.tables["results"].to_dict("records")]
-
-    return rates("6 to 30 an arm", plan, map(one_trial, range(TRIALS)), 0)
-
-
-def power() -> Iterator[Figure]:
-    """Predicted from the norms of 200 controls seen twice, against trials of other such people."""
-    population, rng = Population(), np.random.default_rng(2)
-    with tempfile.TemporaryDirectory() as folder:
-        norms = build_norms(cohort(200, 0, population, visits=2))
-        path = write_plan(
-            Path(folder, "plan.toml"), norms=write_norms(norms, Path(folder, "n.json"))
-        )
-        sizes = [trial_size(path, effect, dropout=0.15) for effect in (0.32, 0.2, 0.125)]
-    pool = cohort(20000, 1, population, visits=2)
-    slopes = pool["value"][pool["sector"].isin(RINGS)].to_numpy().reshape(-1, 2, len(RINGS))
-    endpoints = slopes.mean(axis=2)
-    for size in sizes:
-        n, wins = int(size.table["per_arm"][0]), 0
-        arm = np.repeat([0, 1], n)
-        for _ in range(POWER_TRIALS):
-            before, after = endpoints[rng.integers(len(endpoints), size=2 * n)].T
-            change = after - before + size.assumed.effect * (arm == 0)
-            change[rng.random(2 * n) < size.assumed.dropout] = np.nan
-            with suppress(NotEstimable):
-                effect = ancova(change, arm, 2, before[:, None]).contrast(np.array([1, -1, 0]))
-                wins += effect.p < size.assumed.alpha and effect.value > 0
-        predicted = 100 * predicted_power(size.assumed, n)
-        name = f"{n} an arm, predicted {predicted:.1f}%: simulated power"
-        yield name, 100 * wins / POWER_TRIALS, predicted - 5, predicted + 5
+def four_visits() -> Iterator[Figure]:
+    """Ten covariance parameters from about nine completers: the mixed model's hardest case."""
+    plan = make_plan(4)
+    trials = simulated(plan, 6, trials=3 * TRIALS, randomise=True)
+    return rates("6 an arm", plan, trials, 0)
 
 
 PARTS = {
     "two-arm": two_arm,
     "single-arm": single_arm,
     "non-normal": non_normal,
-    "tables": tables,
-    "power": power,
+    "four-visits": four_visits,
 }
 
 
-def main(names: list[str]) -> None:
+def main(parts: dict[str, Callable[[], Iterator[Figure]]]) -> None:
     board = Scoreboard()
     warnings.simplefilter("ignore", VfcortexWarning)
-    for name in names or PARTS:
+    for name in sys.argv[1:] or parts:
         start = time.process_time()
         print(f"{name} (simulated data)")
-        for label, value, low, high in PARTS[name]():
+        for label, value, low, high in parts[name]():
             board.figure(f"  {label}", value, low, high, "%")
         print(f"  {time.process_time() - start:.0f} CPU-seconds")
     board.finish()
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(PARTS)

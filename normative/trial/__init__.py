@@ -2,10 +2,10 @@
 
 `conduct.analyse_trial` runs the steps in this order:
 
-- `plan`, `plan_file` and `roster` read what was fixed in advance;
+- `plan_file` and `roster` read what was fixed in advance, as `plan` and `endpoint` define it;
 - `schedule`, `scans` and `comparability` decide which scans count;
 - `outcomes` gathers their values, and `analyses` estimates the effects, with `linear`, `mixed`,
-  `responders` and `randomisation`;
+  `responders`, `chance` and `randomisation`;
 - `sequence` makes the planned tests, and `tipping` asks what missing visits could change;
 - `accounting` and `datasets` write down every participant, visit and scan.
 

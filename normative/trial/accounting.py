@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.outcomes import Outcomes
-from vfcortex.normative.trial.plan import BASELINE, FELLOW_OF, Endpoint, Plan
+from vfcortex.normative.trial.plan import BASELINE, FELLOW_OF, Plan
 from vfcortex.normative.trial.responders import responded
-from vfcortex.normative.trial.schedule import Scan
+from vfcortex.normative.trial.schedule import TrialScan
 
 _SCAN_FIELDS = ("participant_id", "session_id", "eye", "role", "date", "day", "visit")
 ANALYSED = "analysed"
 
 
-def scan_table(endpoint: Endpoint, scans: list[Scan]) -> pd.DataFrame:
+def scan_table(endpoint: Endpoint, scans: list[TrialScan]) -> pd.DataFrame:
     """A row for each scan of each eye: its window, its value, and whether it counts."""
     rows = [
         {
@@ -32,13 +33,13 @@ def scan_table(endpoint: Endpoint, scans: list[Scan]) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"day": float})
 
 
-def _value(endpoint: Endpoint, scan: Scan) -> float:
+def _value(endpoint: Endpoint, scan: TrialScan) -> float:
     values = np.array(list(scan.values.values()))
     return float(endpoint.on_scale(values).mean()) if len(values) else np.nan
 
 
 def value_table(
-    plan: Plan, endpoint: Endpoint, people: pd.DataFrame, scans: list[Scan], data: Outcomes
+    plan: Plan, endpoint: Endpoint, people: pd.DataFrame, scans: list[TrialScan], data: Outcomes
 ) -> pd.DataFrame:
     """A row for each planned visit of each eye, with its value or why it has none."""
     eyes = defaultdict(list)
@@ -69,7 +70,7 @@ def value_table(
 
 
 def _visits_of_eye(
-    plan: Plan, person: Mapping[str, Any], role: str, scans: list[Scan]
+    plan: Plan, person: Mapping[str, Any], role: str, scans: list[TrialScan]
 ) -> Iterator[dict[str, Any]]:
     study = person["study_eye"]
     for visit in plan.visit_names:
@@ -89,7 +90,7 @@ def _visits_of_eye(
         }
 
 
-def _why_missing(plan: Plan, person: Mapping[str, Any], visit: str, scans: list[Scan]) -> str:
+def _why_missing(plan: Plan, person: Mapping[str, Any], visit: str, scans: list[TrialScan]) -> str:
     if here := [scan for scan in scans if scan.visit == visit]:
         return str(here[-1].excluded)
     if plan.baseline.days and pd.isna(person["treatment_date"]):

@@ -9,10 +9,11 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.normative.trial import linear, responders
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.linear import Estimate, LinearFit, NotEstimable
 from vfcortex.normative.trial.mixed import MixedFit, fit_mixed
 from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
-from vfcortex.normative.trial.plan import Analysis, Endpoint, Plan
+from vfcortex.normative.trial.plan import Analysis, Plan
 
 FROM_BASELINE = "baseline"
 
@@ -101,7 +102,8 @@ def _contrasts(
             yield task.filled(blank, fit)
         else:
             after = len(fit.coefficients) - first - len(weights)
-            yield task.filled(_noted(blank, fit), fit.contrast(np.pad(weights, (first, after))))
+            estimate = _attempt(fit.contrast, np.pad(weights, (first, after)))
+            yield task.filled(_noted(blank, fit), estimate)
 
 
 def _noted(blank: Result, fit: object) -> Result:
@@ -163,7 +165,7 @@ def _mixed_within_arms(task: _Task) -> Iterator[Result]:
                 yield task.filled(blank, fit)
             else:
                 weights = means[kept.index(visit + 1)] - means[0]
-                yield task.filled(_noted(blank, fit), fit.contrast(weights))
+                yield task.filled(_noted(blank, fit), _attempt(fit.contrast, weights))
 
 
 def _paired(task: _Task, versus: str, differences: Array, start: Array | None) -> Iterator[Result]:

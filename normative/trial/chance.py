@@ -10,10 +10,11 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.normative.model.norms import Norms
 from vfcortex.normative.model.variances import Retest, retest
+from vfcortex.normative.trial.endpoint import Endpoint, Responder
 from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
-from vfcortex.normative.trial.plan import BASELINE, Endpoint, Plan, Responder
+from vfcortex.normative.trial.plan import BASELINE, Plan
 from vfcortex.normative.trial.responders import responded
-from vfcortex.normative.trial.schedule import Scan
+from vfcortex.normative.trial.schedule import TrialScan
 
 _DRAWS = 4000
 
@@ -30,7 +31,7 @@ def chance_rate(
     plan: Plan,
     endpoint: Endpoint,
     data: Outcomes,
-    scans: list[Scan],
+    scans: list[TrialScan],
     rows: pd.DataFrame,
     norms: Norms | None,
 ) -> Chance:
@@ -63,7 +64,7 @@ def _from_untreated(plan: Plan, rule: Responder, data: Outcomes) -> Chance:
 
 
 def _from_norms(
-    endpoint: Endpoint, rule: Responder, scans: list[Scan], rows: pd.DataFrame, norms: Norms
+    endpoint: Endpoint, rule: Responder, scans: list[TrialScan], rows: pd.DataFrame, norms: Norms
 ) -> Chance | None:
     baselines = defaultdict(list)
     for scan in scans:
@@ -98,7 +99,7 @@ def variation_basis(repeated: bool) -> str:
     )
 
 
-def _retests(model: Retest, baselines: list[Scan], rng: np.random.Generator) -> Array:
+def _retests(model: Retest, baselines: list[TrialScan], rng: np.random.Generator) -> Array:
     """An unchanging eye's baseline scans and one more, shape (visit, draw, sector)."""
     level = np.mean([[scan.values.get(s, nan) for s in model.sectors] for scan in baselines], 0)
     se = np.array([baselines[-1].errors.get(name) for name in model.sectors], float)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from vfcortex.errors import InputError, listed
 from vfcortex.normative.method import ASPECTS, Method, MethodCheck, differences
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.endpoint import Endpoint
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.scans import NO_RESPONSE_MARK
-from vfcortex.normative.trial.schedule import SCAN_KEYS, Scan, records
+from vfcortex.normative.trial.schedule import SCAN_KEYS, TrialScan, records
 
 HOW_TO_ALLOW = 'add "{name}" to allow_mismatch in the plan (or give --allow-mismatch {name})'
 # If an eye's stimulus changes during a trial, the plan's `same_as_baseline` has already said
@@ -19,7 +20,7 @@ _AGAINST = "the other scans"
 
 
 def comparability_notes(
-    plan: Plan, endpoint: Endpoint, scans: list[Scan], rows: pd.DataFrame, check: MethodCheck
+    plan: Plan, endpoint: Endpoint, scans: list[TrialScan], rows: pd.DataFrame, check: MethodCheck
 ) -> list[str]:
     """Sentences on how the scans that count differ. ``rows`` are from `endpoint_rows`.
 
@@ -66,7 +67,7 @@ def comparability_notes(
     return notes
 
 
-def _commonest(by_method: dict[Method, list[Scan]]) -> Method:
+def _commonest(by_method: dict[Method, list[TrialScan]]) -> Method:
     """The commonest value of each field, among the scans that record it."""
     counts: dict[str, Counter[object]] = defaultdict(Counter)
     for method, own in by_method.items():
@@ -75,7 +76,7 @@ def _commonest(by_method: dict[Method, list[Scan]]) -> Method:
     return Method.model_validate({f: found.most_common(1)[0][0] for f, found in counts.items()})
 
 
-def _blind_gaps(plan: Plan, endpoint: Endpoint, scans: list[Scan]) -> Iterator[str]:
+def _blind_gaps(plan: Plan, endpoint: Endpoint, scans: list[TrialScan]) -> Iterator[str]:
     """A version 1 plan was fixed before this was refused, so it runs with a warning."""
     if gaps := [scan for scan in scans if scan.blind_gaps]:
         cause = (
@@ -88,6 +89,6 @@ def _blind_gaps(plan: Plan, endpoint: Endpoint, scans: list[Scan]) -> Iterator[s
         yield f"{endpoint.code} {cause}. {remedy}."
 
 
-def _named(scans: Iterable[Scan]) -> str:
+def _named(scans: Iterable[TrialScan]) -> str:
     names = (" ".join(filter(None, [scan.participant_id, scan.session_id])) for scan in scans)
     return listed(list(dict.fromkeys(names)))

@@ -16,8 +16,9 @@ from vfcortex.normative.trial import accounting, responders
 from vfcortex.normative.trial.analyses import Result, analyse
 from vfcortex.normative.trial.chance import Chance, chance_rate
 from vfcortex.normative.trial.comparability import HOW_TO_ALLOW, comparability_notes
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.outcomes import STUDY, Outcomes, collect
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.plan_file import PlanFile
 from vfcortex.normative.trial.randomisation import with_randomisation
 from vfcortex.normative.trial.roster import POOLED, with_scan_details, with_unlisted
@@ -84,10 +85,11 @@ def analyse_trial(
     if beyond_plan:
         names = ", ".join(sorted(beyond_plan))
         notes.append(f"Differences in {names} were allowed for this run, and not by the plan.")
+    any_mapping = "mapping" in (*check.allowed, *plan.quality.same_as_baseline)
     scan_tables, value_tables, outcomes, rates = [], [], {}, []
     results: list[Result] = []
     for endpoint in track(plan.endpoints, "Analysing endpoints"):
-        rows = endpoint_rows(endpoint, sectors, any_mapping="mapping" in check.allowed)
+        rows = endpoint_rows(endpoint, sectors, any_mapping=any_mapping)
         scans = measure_scans(plan, endpoint, every_scan, rows)
         notes += comparability_notes(plan, endpoint, scans, rows, check)
         data = outcomes[endpoint.code] = collect(plan, endpoint, people, scans, arms)

@@ -51,11 +51,14 @@ class MixedFit:
     _parameter_covariance: Array
 
     def contrast(self, weights: Array) -> Estimate:
+        """A weighted sum of the coefficients, with Kenward and Roger's degrees of freedom."""
+        variance = weights @ self.covariance @ weights
+        if not variance > 0:
+            raise NotEstimable("too few have every visit to determine their covariance")
         slope = self._gradient @ weights @ weights
         naive = weights @ self.naive_covariance @ weights
         df = 2 * naive**2 / (slope @ self._parameter_covariance @ slope)
-        se = np.sqrt(weights @ self.covariance @ weights)
-        return Estimate(float(weights @ self.coefficients), float(se), float(df))
+        return Estimate(float(weights @ self.coefficients), float(np.sqrt(variance)), float(df))
 
 
 def fit_mixed(y: Array, design: Array, structure: str = "unstructured") -> MixedFit:

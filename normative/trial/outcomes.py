@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.endpoint import Endpoint
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.roster import model_terms, strata
-from vfcortex.normative.trial.schedule import Scan
+from vfcortex.normative.trial.schedule import TrialScan
 
 STUDY, FELLOW = 0, 1
 
@@ -68,7 +69,7 @@ def sector_mean(values: Array) -> Array:
 
 
 def collect(
-    plan: Plan, endpoint: Endpoint, people: pd.DataFrame, scans: list[Scan], arms: list[str]
+    plan: Plan, endpoint: Endpoint, people: pd.DataFrame, scans: list[TrialScan], arms: list[str]
 ) -> Outcomes:
     """Gather the scans that count. Several baseline scans are averaged on the endpoint's scale."""
     places = {name: place for place, name in enumerate(people["participant_id"])}
@@ -85,7 +86,7 @@ def collect(
     return Outcomes(sectors, arm, model_terms(people), strata(people), _units(endpoint, scans))
 
 
-def _units(endpoint: Endpoint, scans: list[Scan]) -> str:
+def _units(endpoint: Endpoint, scans: list[TrialScan]) -> str:
     """On a linear scale, the units that the tables state, since imported betas may have any."""
     stated = {scan.method.units for scan in scans if not scan.excluded} - {None}
     if endpoint.scale == "log" or not stated:

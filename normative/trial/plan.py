@@ -1,58 +1,40 @@
 """What an analysis plan may say. `starter.toml` explains each key to the user."""
 
-from collections.abc import Iterable
 from itertools import combinations, pairwise
 from typing import Annotated, Literal, Self
 
-import numpy as np
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
-from vfcortex.arrays import Array
 from vfcortex.errors import listed
-from vfcortex.field import schema, sectors
-from vfcortex.io.tables.cells import column_name, participant_id, session_id
 from vfcortex.normative.method import ASPECTS, MISMATCH_NAMES
+from vfcortex.normative.trial.endpoint import FREQUENCY_METRICS, Endpoint
+from vfcortex.normative.trial.plan_types import (
+    ColumnName,
+    Fraction,
+    Name,
+    Participant,
+    Section,
+    Session,
+    Text,
+    require,
+    require_distinct,
+)
 
 PLAN_VERSION = 2
 BASELINE = "Baseline"
 FELLOW_OF = {"OD": "OS", "OS": "OD"}
 # Sector table columns that say where and on what a scan was made. They are not part of the method.
 CIRCUMSTANCES = ("scanner", "site", "anatomy")
-# Preferred frequencies. Cortex that does not respond has none.
-FREQUENCY_METRICS = ("sfp", "psft_peak")
 
-Text = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
-Name = Annotated[str, Field(min_length=1, max_length=40, pattern=r"\S")]
-ColumnName = Annotated[Text, AfterValidator(column_name)]
-Participant = Annotated[Text, AfterValidator(participant_id)]
-Session = Annotated[Text, AfterValidator(session_id)]
-Sectors = Annotated[list[str], Field(min_length=1)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
 Analysis = Literal["ancova", "change", "mmrm", "fellow-eye", "responder"]
 
 
-class _Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-def _require(condition: object, otherwise: str) -> None:
-    if not condition:
-        raise ValueError(otherwise)
-
-
-def _require_distinct(names: Iterable[str], what: str) -> None:
-    seen = set()
-    for name in names:
-        _require(name.casefold() not in seen, f"the {what} {name!r} is given twice")
-        seen.add(name.casefold())
-
-
-class Files(_Section):
+class Files(Section):
     participants: str | None = None
     norms: str | None = None
 
 
-class RosterColumns(_Section):
+class RosterColumns(Section):
     """The names that the participants table uses."""
 
     arm: ColumnName = "arm"
@@ -61,7 +43,7 @@ class RosterColumns(_Section):
     withdrawal: ColumnName = "withdrawal"
 
 
-class Arms(_Section):
+class Arms(Section):
     active: Annotated[list[Name], Field(min_length=1, max_length=8)]
     control: Name | None = None
 
@@ -72,11 +54,11 @@ class Arms(_Section):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        _require_distinct(self.names, "arm")
+        require_distinct(self.names, "arm")
         return self
 
 
-class Eyes(_Section):
+class Eyes(Section):
     design: Literal["study-and-fellow", "study-only", "binocular"] = "study-and-fellow"
     adjust_for_baseline: bool = False
 
@@ -85,14 +67,14 @@ class Eyes(_Section):
         return ["study", "fellow"] if self.design == "study-and-fellow" else ["study"]
 
 
-class _Window(_Section):
+class _Window(Section):
     days: Annotated[list[int], Field(min_length=2, max_length=2)] | None = None
     sessions: Annotated[list[Session], Field(min_length=1)] | None = None
 
     @model_validator(mode="after")
     def _check_window(self) -> Self:
-        _require((self.days is None) != (self.sessions is None), "give either days or sessions")
-        _require(not self.days or self.days[0] <= self.days[1], "days must be [first, last]")
+        require((self.days is None) != (self.sessions is None), "give either days or sessions")
+        require(not self.days or self.days[0] <= self.days[1], "days must be [first, last]")
         return self
 
 
@@ -112,11 +94,11 @@ class VisitWindow(_Window):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.days and self.target_day is not None:
-            _require(self.days[0] <= self.target_day <= self.days[1], "target_day is not in days")
+            require(self.days[0] <= self.target_day <= self.days[1], "target_day is not in days")
         return self
 
 
-class QualityRules(_Section):
+class QualityRules(Section):
     exclude_unreliable: bool = True
     max_signal_dropout: Fraction = 0.5
     min_sector_share: Annotated[float, Field(gt=0, le=1)] = 1.0
@@ -128,122 +110,30 @@ class QualityRules(_Section):
         choices = {"same_as_baseline": (*ASPECTS, *CIRCUMSTANCES), "allow_mismatch": MISMATCH_NAMES}
         for key, options in choices.items():
             unknown = [name for name in getattr(self, key) if name not in options]
-            _require(not unknown, f"{key} may hold {', '.join(options)}, not {listed(unknown)}")
+            require(not unknown, f"{key} may hold {', '.join(options)}, not {listed(unknown)}")
         return self
 
 
-class Exclusion(_Section):
+class Exclusion(Section):
     participant: Participant
     session: Session | None = None
     eye: Literal["OD", "OS", "OU"] | None = None
     reason: Text
 
 
-class Responder(_Section):
-    gain: Annotated[float, Field(gt=0)]
-    min_sectors: Annotated[int, Field(ge=1)] | None = None
-    missing: Literal["non-responder", "exclude"] = "non-responder"
-    chance_rate: Annotated[float, Field(gt=0, lt=1)] | None = None
-
-    @property
-    def words(self) -> str:
-        where = f"in {self.min_sectors} or more sectors" if self.min_sectors else "on average"
-        return f"Gain of at least {self.gain:g} {where}"
-
-
-class Endpoint(_Section):
-    # ADaM's rule for a parameter code.
-    code: Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9_]{0,7}$")]
-    label: Annotated[str, Field(min_length=1, max_length=120)] | None = None
-    metric: Literal["slope", "auc", "sfp", "psft_peak", "responsive"]
-    spatial_frequency: Annotated[float, Field(gt=0)] | None = None
-    area: Name = "V1"
-    mapping: Name | None = None
-    layout: Name
-    sectors: Sectors | None = None
-    sectors_by_participant: dict[Participant, Sectors] = Field(default={})
-    scale: Literal["linear", "log"] = "linear"
-    floor: Annotated[float, Field(gt=0)] | None = None
-    responder: Responder | None = None
-
-    @property
-    def units(self) -> str:
-        if self.scale == "linear":
-            return schema.UNITS[self.metric]
-        return "dB" if self.metric == "slope" else "octaves"
-
-    @property
-    def title(self) -> str:
-        at = f" at {self.spatial_frequency:g} cpd" if self.spatial_frequency else ""
-        return self.label or f"{self.area} {self.metric}{at}"
-
-    def definition(self, units: str) -> str:
-        """The endpoint in words."""
-        names = ", ".join(self.sectors or [])
-        if self.sectors_by_participant:
-            names = "as fixed for each participant" + (f", or else {names}" if names else "")
-        at = f" at {self.spatial_frequency:g} cpd" if self.spatial_frequency else ""
-        floor = f" Values below {self.floor:g} count as {self.floor:g}." if self.floor else ""
-        return (
-            f"The mean of {self.area} {self.metric}{at}, in {units}, over the {self.layout} "
-            f"sectors {names}.{floor}"
-        )
-
-    @property
-    def sector_lists(self) -> list[list[str]]:
-        return [*filter(None, [self.sectors]), *self.sectors_by_participant.values()]
-
-    def on_scale(self, values: Array) -> Array:
-        """Values in the metric's units, on the endpoint's scale."""
-        if self.floor:
-            values = np.maximum(values, self.floor)
-        if self.scale == "linear":
-            return values
-        return 20 * np.log10(values) if self.metric == "slope" else np.log2(values)
-
-    def sectors_of(self, participant: str) -> list[str]:
-        return self.sectors_by_participant.get(participant, self.sectors or [])
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        _require(
-            (self.metric == "slope") == (self.spatial_frequency is not None),
-            "a slope needs a spatial_frequency, and no other metric has one",
-        )
-        if self.scale == "log":
-            _require(self.metric not in ("auc", "responsive"), f"{self.metric} has no log scale")
-            _require(self.floor, "a log scale needs a floor, since blind sectors reach zero")
-        elif self.metric not in FREQUENCY_METRICS:
-            _require(not self.floor, "a floor would bias a linear scale upward")
-        _require(self.sector_lists, "sectors must be named in advance")
-        for names in self.sector_lists:
-            _require_distinct(names, "sector")
-            if self.layout in sectors.LAYOUTS:
-                known = sectors.sector_names(self.layout)
-                unknown = [name for name in names if name not in known]
-                _require(
-                    not unknown,
-                    f"the {self.layout} layout has no {listed(unknown)}; it has {listed(known)}",
-                )
-            if self.responder and self.responder.min_sectors:
-                _require(
-                    self.responder.min_sectors <= len(names),
-                    "responder.min_sectors is more than the number of sectors",
-                )
-        return self
-
-
-class ModelTerms(_Section):
+class ModelTerms(Section):
     covariates: list[ColumnName] = Field(default=[])
     factors: list[ColumnName] = Field(default=[])
     covariance: Literal["unstructured", "compound-symmetry"] = "unstructured"
 
 
-class Randomisation(_Section):
+class Randomisation(Section):
     strata: list[ColumnName] = Field(default=[])
 
 
-class Hypothesis(_Section):
+class Hypothesis(Section):
+    """One of the plan's ``[[tests]]``."""
+
     endpoint: str
     analysis: Analysis
     visit: str
@@ -251,7 +141,7 @@ class Hypothesis(_Section):
     p_value: Literal["model", "re-randomisation"] = "model"
 
 
-class Plan(_Section):
+class Plan(Section):
     """A trial's analysis, fixed before the data are seen."""
 
     plan_version: int
@@ -304,10 +194,10 @@ class Plan(_Section):
                 "p_value": any(test.p_value != "model" for test in self.tests),
             }
             used = [key for key, given in newer.items() if given]
-            _require(not used, f"{listed(used)} needs plan_version = 2")
+            require(not used, f"{listed(used)} needs plan_version = 2")
             return self
         for endpoint in self.endpoints:
-            _require(
+            require(
                 endpoint.floor or endpoint.metric not in FREQUENCY_METRICS,
                 f"{endpoint.code} needs a floor, or eyes would be dropped for being blind",
             )
@@ -315,30 +205,30 @@ class Plan(_Section):
 
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
-        _require_distinct(self.visit_names, "visit")
+        require_distinct(self.visit_names, "visit")
         windows = self.windows
-        _require(
+        require(
             len({window.days is None for window in windows.values()}) == 1,
             "the baseline and the visits must all go by days, or all by sessions",
         )
         days = [(name, window.days) for name, window in windows.items() if window.days]
         for (name, earlier), (following, later) in pairwise(days):
-            _require(earlier[1] < later[0], f"{following} must begin after {name} ends")
+            require(earlier[1] < later[0], f"{following} must begin after {name} ends")
         if days:
-            _require(days[0][1][1] <= 0, "the baseline must end by day 0, the day of treatment")
-            _require(days[1][1][0] > 0, f"{days[1][0]} must begin after day 0")
+            require(days[0][1][1] <= 0, "the baseline must end by day 0, the day of treatment")
+            require(days[1][1][0] > 0, f"{days[1][0]} must begin after day 0")
         for (name, one), (other, another) in combinations(windows.items(), 2):
             shared = set(one.sessions or []) & set(another.sessions or [])
-            _require(not shared, f"{listed(sorted(shared))} is in both {name} and {other}")
+            require(not shared, f"{listed(sorted(shared))} is in both {name} and {other}")
         return self
 
     @model_validator(mode="after")
     def _check_tests(self) -> Self:
-        _require_distinct((endpoint.code for endpoint in self.endpoints), "endpoint")
+        require_distinct((endpoint.code for endpoint in self.endpoints), "endpoint")
         terms = self.model.covariates + self.model.factors
-        _require_distinct([self.columns.arm, *terms], "model term")
-        _require(self.arms.control or not terms, "covariates and factors need a control arm")
-        _require_distinct([self.columns.arm, *self.randomisation.strata], "stratum")
+        require_distinct([self.columns.arm, *terms], "model term")
+        require(self.arms.control or not terms, "covariates and factors need a control arm")
+        require_distinct([self.columns.arm, *self.randomisation.strata], "stratum")
         endpoints = {endpoint.code: endpoint for endpoint in self.endpoints}
         for number, test in enumerate(self.tests, 1):
             choices = {"endpoint": list(endpoints), "visit": self.visit_names[1:]}
@@ -347,16 +237,16 @@ class Plan(_Section):
             if test.arm or len(self.arms.active) > 1:
                 choices["arm"] = self.arms.active
             for key, options in choices.items():
-                _require(
+                require(
                     getattr(test, key) in options,
                     f"in this plan, the {key} of test {number} must be one of {listed(options)}",
                 )
-            _require(
+            require(
                 test.p_value == "model" or (self.arms.control and test.analysis != "fellow-eye"),
                 f"test {number} does not compare arms, so it has no re-randomisation p",
             )
             if test.analysis == "responder" and (rule := endpoints[test.endpoint].responder):
-                _require(
+                require(
                     self.arms.control or rule.chance_rate,
                     f"with no control arm, test {number} needs the responder rule's chance_rate",
                 )

@@ -19,8 +19,8 @@ from vfcortex.io.stored.sidecar import check_version
 from vfcortex.io.tables.text import decode, read_bytes
 from vfcortex.normative.trial.plan import PLAN_VERSION, Plan
 
-MAX_PLAN_BYTES = 4 * 2**20
-_MOST_FAULTS = 5
+MAX_PLAN_BYTES = 4 * 2**20  # a larger file is a sector table, given in the wrong place
+_MOST_FAULTS = 5  # that one error message lists
 _SEE_STARTER = "Correct it; `vfcortex plan` writes an example with every key explained"
 
 

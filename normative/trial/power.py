@@ -9,8 +9,8 @@ from scipy import stats
 from vfcortex.errors import InputError
 from vfcortex.normative.trial.linear import MIN_PER_ARM
 
-MAX_PER_ARM = 100_000
-_QUANTILES = (np.arange(40) + 0.5) / 40
+MAX_PER_ARM = 100_000  # needing more suggests an effect in the wrong units
+_QUANTILES = (np.arange(40) + 0.5) / 40  # of the number who complete, to average power over
 
 
 @dataclass(frozen=True)

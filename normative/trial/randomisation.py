@@ -19,10 +19,11 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.normative.trial.analyses import Result
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.linear import NotEstimable, independent_columns
 from vfcortex.normative.trial.mixed import fit_mixed
 from vfcortex.normative.trial.outcomes import STUDY, Outcomes
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.responders import responded
 
 MAX_ENUMERATED = 20_000  # allocations; two arms of eight have 12,870

@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.special import betaincinv, ndtri
 
 from vfcortex.arrays import Array
+from vfcortex.normative.trial.endpoint import Responder
 from vfcortex.normative.trial.outcomes import sector_mean
-from vfcortex.normative.trial.plan import Responder
 
 # 0.7 - 0.2 is a hair under 0.5 in floating point, and must still be a gain of 0.5.
 _ROUNDING = 1e-9

@@ -14,8 +14,9 @@ import pandas as pd
 
 from vfcortex.errors import InputError, listed
 from vfcortex.normative.method import ASPECTS, Method, differences
-from vfcortex.normative.trial.plan import BASELINE, CIRCUMSTANCES, Endpoint, Plan
-from vfcortex.normative.trial.schedule import SCAN_KEYS, Scan, latest, records
+from vfcortex.normative.trial.endpoint import Endpoint
+from vfcortex.normative.trial.plan import BASELINE, CIRCUMSTANCES, Plan
+from vfcortex.normative.trial.schedule import SCAN_KEYS, TrialScan, latest, records
 
 # Release 1.0.0 marked a noisy scan unreliable with these words only if the eye did not respond.
 NO_RESPONSE_MARK = "No response was found, but the noise could hide a normal one."
@@ -59,8 +60,8 @@ def endpoint_rows(
 
 
 def measure_scans(
-    plan: Plan, endpoint: Endpoint, scans: list[Scan], rows: pd.DataFrame
-) -> list[Scan]:
+    plan: Plan, endpoint: Endpoint, scans: list[TrialScan], rows: pd.DataFrame
+) -> list[TrialScan]:
     """Give each scan its values from `endpoint_rows`, and exclude all but those that count."""
     values, silent = rows["value"].to_numpy(float), rows["status"] == "floor"
     if endpoint.floor:
@@ -84,7 +85,9 @@ def measure_scans(
     return [scan for series in eyes.values() for scan in _choose(plan, endpoint, series)]
 
 
-def _measured(plan: Plan, endpoint: Endpoint, scan: Scan, rows: list[dict[str, Any]]) -> Scan:
+def _measured(
+    plan: Plan, endpoint: Endpoint, scan: TrialScan, rows: list[dict[str, Any]]
+) -> TrialScan:
     if not rows:
         return replace(scan, excluded=scan.excluded or "endpoint not measured")
     planned = endpoint.sectors_of(scan.participant_id)
@@ -114,7 +117,7 @@ def _sectors_needed(plan: Plan, endpoint: Endpoint, planned: int) -> float:
     return max(plan.quality.min_sector_share * planned - 1e-9, to_respond or 1)
 
 
-def _choose(plan: Plan, endpoint: Endpoint, series: list[Scan]) -> list[Scan]:
+def _choose(plan: Plan, endpoint: Endpoint, series: list[TrialScan]) -> list[TrialScan]:
     """Hold one eye's scans to its last baseline scan, then keep one for each window."""
     baselines = _usable(series, BASELINE)
     if not baselines:
@@ -137,16 +140,16 @@ def _choose(plan: Plan, endpoint: Endpoint, series: list[Scan]) -> list[Scan]:
     return series
 
 
-def _usable(series: list[Scan], visit: str) -> list[Scan]:
+def _usable(series: list[TrialScan], visit: str) -> list[TrialScan]:
     return [scan for scan in series if scan.visit == visit and not scan.excluded]
 
 
-def _distance(scan: Scan, target: float | None) -> float:
+def _distance(scan: TrialScan, target: float | None) -> float:
     """In days. With no target every scan is equally near."""
     return 0 if target is None else math.inf if scan.day is None else abs(scan.day - target)
 
 
-def _differs(scan: Scan, baseline: Scan, endpoint: Endpoint) -> tuple[str, ...]:
+def _differs(scan: TrialScan, baseline: TrialScan, endpoint: Endpoint) -> tuple[str, ...]:
     method = [each.field for each in differences(scan.method, baseline.method, endpoint.metric)]
     pairs = {
         name: {scan.circumstances[name], baseline.circumstances[name]} for name in CIRCUMSTANCES
@@ -154,7 +157,7 @@ def _differs(scan: Scan, baseline: Scan, endpoint: Endpoint) -> tuple[str, ...]:
     return *method, *(name for name, pair in pairs.items() if len(pair - {None}) > 1)
 
 
-def _held_to(baseline: Scan, scan: Scan, plan: Plan, endpoint: Endpoint) -> Scan:
+def _held_to(baseline: TrialScan, scan: TrialScan, plan: Plan, endpoint: Endpoint) -> TrialScan:
     """Change must be measured on the same sectors, and in the same way, every time."""
     if scan.excluded:
         return scan
@@ -166,7 +169,7 @@ def _held_to(baseline: Scan, scan: Scan, plan: Plan, endpoint: Endpoint) -> Scan
     return replace(scan, values={name: scan.values[name] for name in baseline.values})
 
 
-def _keep_only(best: Scan, series: list[Scan], reason: str) -> list[Scan]:
+def _keep_only(best: TrialScan, series: list[TrialScan], reason: str) -> list[TrialScan]:
     """Exclude the other scans in the window of ``best``."""
     return [
         replace(scan, excluded=scan.excluded or reason)

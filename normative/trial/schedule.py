@@ -20,7 +20,7 @@ _OR_EXCLUDE = "or name the scan under [[exclusions]] in the plan"
 
 
 @dataclass(frozen=True)
-class Scan:
+class TrialScan:
     """One eye at one session, as one endpoint sees it.
 
     Attributes
@@ -59,7 +59,7 @@ class Scan:
     blind_gaps: bool = False
 
 
-def list_scans(plan: Plan, people: pd.DataFrame, sectors: pd.DataFrame) -> list[Scan]:
+def list_scans(plan: Plan, people: pd.DataFrame, sectors: pd.DataFrame) -> list[TrialScan]:
     """Every scan of these people, with its window or why it has none.
 
     Raises
@@ -76,7 +76,7 @@ def list_scans(plan: Plan, people: pd.DataFrame, sectors: pd.DataFrame) -> list[
         day = None
         if row["date"] and treated:
             day = (date.fromisoformat(row["date"]) - date.fromisoformat(treated)).days
-        scan = Scan(**row, role=role.get(row["eye"]), day=day, visit=_window(plan, row, day))
+        scan = TrialScan(**row, role=role.get(row["eye"]), day=day, visit=_window(plan, row, day))
         excluded = _unplanned(plan, scan) or _wrong_side_of_treatment(scan, treated)
         scans[scan.participant_id].append(replace(scan, excluded=excluded))
     for own in scans.values():
@@ -91,7 +91,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(table.columns, row, strict=True)) for row in cells]
 
 
-def latest(scans: list[Scan]) -> Scan:
+def latest(scans: list[TrialScan]) -> TrialScan:
     """The last of one eye's scans, by date or else by what their labels state.
 
     Raises
@@ -119,7 +119,7 @@ def _window(plan: Plan, row: Mapping[str, Any], day: int | None) -> str | None:
     return None
 
 
-def _unplanned(plan: Plan, scan: Scan) -> str | None:
+def _unplanned(plan: Plan, scan: TrialScan) -> str | None:
     if scan.role is None:
         return "not an eye that the plan analyses"
     for rule in plan.exclusions:
@@ -131,7 +131,7 @@ def _unplanned(plan: Plan, scan: Scan) -> str | None:
     return "outside every window" if scan.visit is None else None
 
 
-def _wrong_side_of_treatment(scan: Scan, treated: str | None) -> str | None:
+def _wrong_side_of_treatment(scan: TrialScan, treated: str | None) -> str | None:
     """Dates exclude such a scan. A label alone is weaker evidence, so the user must decide."""
     stage = treatment_stage(scan.session_id, scan.date, treated)
     if stage != ("after" if scan.visit == BASELINE else "before"):
@@ -147,7 +147,7 @@ def _wrong_side_of_treatment(scan: Scan, treated: str | None) -> str | None:
     return "dated after treatment" if scan.day else "labelled as after treatment"
 
 
-def _check_dates(plan: Plan, scans: list[Scan]) -> None:
+def _check_dates(plan: Plan, scans: list[TrialScan]) -> None:
     """One person's scans, in order of date, must not go back to an earlier visit."""
     place = plan.visit_names.index
     dated = [scan for scan in scans if scan.date and not scan.excluded]

@@ -13,8 +13,9 @@ from vfcortex.errors import InputError, listed
 from vfcortex.normative.model.norms import Norms, read_norms
 from vfcortex.normative.model.variances import EndpointVariances, endpoint_variances
 from vfcortex.normative.trial.chance import variation_basis
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.outcomes import sector_mean
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.plan_file import read_plan
 from vfcortex.normative.trial.power import Assumptions, needed_per_arm, predicted_power
 from vfcortex.normative.trial.scans import endpoint_rows

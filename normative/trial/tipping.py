@@ -21,9 +21,10 @@ from scipy.special import stdtrit
 from vfcortex.arrays import Array
 from vfcortex.normative.trial import responders
 from vfcortex.normative.trial.analyses import Result, compare_rates
+from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.linear import Estimate, arm_design
 from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.sequence import outcome_of
 
 GRID_COLUMNS = [
@@ -125,12 +126,13 @@ class _Shifts:
 def _shifted(
     result: Result, shifts: _Shifts, point: float, alpha: float
 ) -> Iterator[dict[str, float]]:
-    """Round shifts that work against the estimate: for a benefit, active down and control up."""
+    """Round shifts that work against a benefit if there is one, and otherwise towards one."""
     size = max(abs(result.estimate), result.se) * 2 if math.isnan(point) else point
     least = _REACH * size / _STEPS
     power = 10.0 ** math.floor(math.log10(least))
     step = power * next(each for each in (1, 2, 2.5, 5, 10) if each * power >= least)
-    steps = math.copysign(step, result.estimate) * np.arange(_STEPS + 1)
+    benefit = outcome_of(result.estimate, result.p, alpha) == "benefit"
+    steps = (step if benefit else -step) * np.arange(_STEPS + 1)
     active, control = (steps if some else steps[:1] for some in shifts.any_missing)
     for versus, own in product(control + 0.0, 0.0 - active):
         found = shifts.applied(result, np.array([own, versus]))

@@ -10,7 +10,7 @@ from vfcortex.normative.trial.plan import BaselineWindow, VisitWindow
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.table import Table
-from vfcortex.reports.kit.text import number
+from vfcortex.reports.kit.text import height, number
 from vfcortex.reports.trial import endpoints, figures, front, missing
 from vfcortex.reports.trial.wording import methods
 
@@ -48,9 +48,10 @@ def _methods(flow: Flow, trial: Trial) -> None:
     flow.heading("Visit windows")
     rows = [[name, *_window(window)] for name, window in plan.windows.items()]
     flow.table(Table(["Visit", "Window", "Of several usable scans"], rows, align="lll", size=7))
-    flow.heading("Methods")
     gaps = filter(None, [trial.unrecorded, demographic_gaps(trial)])
-    for paragraph in (*methods(plan, blinded=trial.blinded), *gaps):
+    paragraphs = [*methods(plan, blinded=trial.blinded), *gaps]
+    flow.heading("Methods", keep=sum(height(each, flow.free.width, 7.5) + 6 for each in paragraphs))
+    for paragraph in paragraphs:
         flow.paragraph(paragraph, size=7.5)
 
 

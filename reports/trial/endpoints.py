@@ -3,7 +3,8 @@
 import pandas as pd
 
 from vfcortex.normative.trial.conduct import Trial
-from vfcortex.normative.trial.plan import Endpoint, Plan
+from vfcortex.normative.trial.endpoint import Endpoint
+from vfcortex.normative.trial.plan import Plan
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.palette import MUTED
 from vfcortex.reports.kit.table import Table

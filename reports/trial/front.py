@@ -141,5 +141,7 @@ def _about_tests(trial: Trial, tests: list[Any]) -> Iterator[str]:
             yield f"As planned, the re-randomisation p decides test {test.order}."
         elif test.outcome in ("benefit", "harm") and test.p_randomisation >= alpha:
             yield f"Re-randomisation does not confirm test {test.order}."
+        if test.analysis == "responder" and test.lower * test.upper > 0 and test.p >= alpha:
+            yield f"The interval of test {test.order} is approximate, and less cautious than its p."
     yield "The p-value of a test that was not reached, and every p-value on later pages, is"
     yield "descriptive and supports no claim."

@@ -84,7 +84,7 @@ def tipping_sentence(test: Any, trial: Trial) -> str:
         return ""
     counts = {test.arm: test.missing, test.versus: test.missing_versus}
     lacking = " and ".join(f"{n:.0f} in the {arm} arm" for arm, n in counts.items() if n > 0)
-    start = f"No value at {test.visit}: {lacking}."
+    start = f"There is no value at {test.visit} for {lacking}."
     ways = [
         f"those missing from the {arm} arm had done {number(abs(point), digits(point))} "
         f"{'worse' if point < 0 else 'better'} than predicted "

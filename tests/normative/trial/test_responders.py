@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.stats.proportion import confint_proportions_2indep
 
 from vfcortex.normative.trial import responders
-from vfcortex.normative.trial.plan import Responder
+from vfcortex.normative.trial.endpoint import Responder
 
 counts = st.integers(1, 40).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n)))
 

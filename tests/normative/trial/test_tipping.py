@@ -54,6 +54,12 @@ def test_the_grid_starts_at_the_planned_result_and_turns_at_the_point(tmp_path, 
     assert not held.all()
 
 
+def test_a_result_that_is_not_significant_is_shifted_towards_benefit(tmp_path):
+    grid = with_dropouts(tmp_path, 6, [1, 2], gain=0).analyse().tables["tipping"]
+    assert grid["outcome"][0] == "not significant"
+    assert grid["estimate"].idxmin() == 0
+
+
 def test_one_missing_of_a_single_arm_moves_its_mean_by_its_share(tmp_path):
     study = with_dropouts(tmp_path, 5, [1])
     study.people = study.people.assign(arm="treated")

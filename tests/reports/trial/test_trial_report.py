@@ -27,7 +27,7 @@ def test_it_opens_with_the_primary_endpoints_plot_and_result(tmp_path):
     assert page.index("Primary endpoint") < page.index("Each study eye") < page.index("Planned")
     assert "shows a benefit: treated against sham, +1.00 % signal change" in page
     assert "re-randomisation p = 0.008" in page  # 2 of the 252 allocations
-    assert "No value at Day 180: 1 in the treated arm" in page
+    assert "no value at Day 180 for 1 in the treated arm" in page
 
 
 def test_a_trial_with_nothing_missing_has_no_rows_of_dashes(tmp_path):

@@ -19,8 +19,9 @@ _CHOICES = (
     ["wedge"],
     ["quadrant"],
 )
+# The one level of a factor that a layout does not divide.
 _WHOLE = "all"
-
+# Each contrast's two sides, for layouts of wedges and of quadrants.
 _ANISOTROPIES = {
     "horizontal - vertical": (("left", "right"), ("upper", "lower")),
     "lower - upper": (("lower",), ("upper",)),
@@ -34,13 +35,22 @@ _HEMIFIELDS = {
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """``values`` has one axis for each of ``factors``, whose ``levels`` are in the same order."""
+    """The cells of a factorial design.
+
+    Attributes
+    ----------
+    values
+        Shape (people, frequencies, rings, angles), in the metric's units. NaN in an empty cell.
+    factors, levels
+        Each axis's name, and the labels along it. Angles are wedges or quadrants.
+    """
 
     values: Array
     factors: tuple[str, ...]
     levels: tuple[list[Any], ...]
 
     def take(self, axis: int, keep: Array) -> "Cells":
+        """A copy with only the levels of one axis for which ``keep`` is true."""
         kept = [level for level, wanted in zip(self.levels[axis], keep, strict=True) if wanted]
         levels = (*self.levels[:axis], kept, *self.levels[axis + 1 :])
         return Cells(self.values.compress(keep, axis), self.factors, levels)

@@ -10,12 +10,13 @@ from vfcortex.errors import listed
 from vfcortex.feedback import track
 from vfcortex.field.schema import CONTEXT, MEASURE, REQUIRED, VISIT
 from vfcortex.field.sectors import RINGS
+from vfcortex.io.bids.groups import choose_controls, is_control
 from vfcortex.normative.group import effects, retest
 from vfcortex.normative.group.cells import Cells, arrange, complete, layouts_to_analyse
 from vfcortex.normative.group.linear import ANOVA_COLUMNS, CONTRAST_COLUMNS, Row
-from vfcortex.normative.model.measures import CONTROL_GROUPS
 from vfcortex.visit_order import order_visits
 
+# With two people, the Greenhouse-Geisser correction is always at its lower bound.
 FEWEST_PEOPLE = 3
 # What is analysed apart. Two eyes of one person are averaged, but never with a binocular run.
 STRATUM = ["viewing", "area", "mapping", "metric"]
@@ -28,6 +29,7 @@ _COLUMNS = {
     "participant_contrasts": ["participant_id", *_BLOCK, *CONTRAST_COLUMNS],
     "skipped": [*STRATUM, "analysis", "reason"],
 }
+# Pairs of a table's name and rows for it.
 Results = Iterator[tuple[str, list[Row]]]
 
 
@@ -41,8 +43,8 @@ def cohort_statistics(
     sectors
         A sector table of many people. Values are analysed in their own units.
     group
-        Analyse the people with this value in the ``group`` column. Everyone is analysed if it is
-        None, or if nobody's group is known.
+        Analyse the people with this value in the ``group`` column. ``control`` also takes ``HC``
+        and the like. Everyone is analysed if it is None, or if nobody's group is known.
 
     Returns
     -------
@@ -50,24 +52,28 @@ def cohort_statistics(
         ``people``, ``anova``, ``contrasts``, ``profiles``, ``participant_anova``,
         ``participant_contrasts``, ``retest``, ``retest_by_sector``, ``retest_by_person``,
         ``retest_pairs`` and ``skipped``, which says what could not be done and why. All are always
-        present, and any may be empty. docs/cohorts.md lists their columns.
+        present, and any may be empty. docs/columns.md lists their columns.
     """
     table = sectors.reindex(columns=[*REQUIRED, *CONTEXT, "group"])
     table = table.astype({"spatial_frequency": float, "value": float})
     visits = order_visits(table, strict=False)
     table = table.merge(visits[[*VISIT, "visit"]], on=VISIT)
-    table["included"] = _in_group(table["group"], group)
+    table["included"] = _in_group(table, group)
     rows = _usable(table[table["included"]])
 
     found: dict[str, list[Row]] = defaultdict(list)
     found["skipped"] += _left_out(table, group)
+    unsure = visits.loc[visits["ordered_by"] == "unknown", "participant_id"].unique()
+    if unsure := sorted(set(unsure) & set(rows["participant_id"].unique())):
+        reason = "neither dates nor labels give it, so labels are sorted by the alphabet"
+        found["skipped"] += _skip(f"the order of the visits of {listed(unsure, 3)}", reason)
     if rows.empty and table["included"].any():
         found["skipped"] += _skip("all statistics", "there are no usable values")
     chosen = []
     for key, stratum in track(list(rows.groupby(STRATUM, dropna=False)), "Cohort statistics"):
         layouts = layouts_to_analyse(set(stratum["layout"].unique()))
         chosen.append(stratum[stratum["layout"].isin(["field", *layouts])] if layouts else stratum)
-        for name, results in _analyse(stratum[stratum["turn"] == 1], layouts):
+        for name, results in _analyse(stratum[stratum["usable_visit"] == 1], layouts):
             found[name] += [dict(zip(STRATUM, key, strict=True)) | row for row in results]
 
     pairs = retest.pair_visits(pd.concat(chosen) if chosen else rows)
@@ -87,20 +93,22 @@ def cohort_statistics(
     }
 
 
-def _in_group(groups: pd.Series, group: str | None) -> pd.Series:
-    if group is None or groups.isna().all():
-        return pd.Series(True, groups.index)
-    wanted = CONTROL_GROUPS if group.casefold() in CONTROL_GROUPS else [group.casefold()]
-    return groups.astype(str).str.casefold().isin(wanted)
+def _in_group(table: pd.DataFrame, group: str | None) -> pd.Series:
+    if group is None or table["group"].isna().all():
+        return pd.Series(True, table.index)
+    if not is_control(group):
+        return table["group"].astype(str).str.casefold() == group.casefold()
+    controls = choose_controls(table, "the sector table", all_if_ungrouped=False)
+    return table["participant_id"].isin(controls.participants)
 
 
 def _usable(table: pd.DataFrame) -> pd.DataFrame:
-    """Rows with a value that can be trusted. ``turn`` counts a person's visits for each measure."""
+    """Rows with a value that can be trusted. ``usable_visit`` numbers each measure's visits."""
     unmeasured = table["status"].isin(["not-stimulated", "not-mapped"])
     rows = table[np.isfinite(table["value"]) & table["unreliable"].isna() & ~unmeasured]
     series = rows.groupby(["participant_id", *MEASURE], dropna=False)
     return rows.assign(
-        turn=series["visit"].rank(method="dense"),
+        usable_visit=series["visit"].rank(method="dense"),
         viewing=np.where(rows["eye"] == "OU", "both eyes", "one eye"),
     )
 

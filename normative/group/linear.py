@@ -1,4 +1,8 @@
-"""The repeated-measures linear model, which serves both the cohort and the single participant."""
+"""The repeated-measures linear model, which serves both the cohort and the single participant.
+
+statsmodels' ``AnovaRM`` has neither the Greenhouse-Geisser correction nor between-subject terms,
+and its ``MixedLM`` has no small-sample F tests. The tests check this against R's afex and lme4.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -10,6 +14,7 @@ from scipy import linalg, stats
 from vfcortex.arrays import Array
 from vfcortex.models.holm import holm
 
+# One row of a result table.
 Row = dict[str, object]
 CONFIDENCE = 0.95
 ANOVA_COLUMNS = ["effect", "f", "df1", "df2", "epsilon", "p", "p_uncorrected", "partial_eta2"]
@@ -71,18 +76,19 @@ def anova(
 
 
 def _f_test(explained: float, df1: int, residuals: Array, df2: int, values: Array) -> Row:
-    error, width = np.sum(residuals**2), residuals.shape[1]
+    """``residuals`` are (subjects, contrasts), and ε = tr(S)² / (contrasts · tr(S²))."""
+    error, n_contrasts = np.sum(residuals**2), residuals.shape[1]
     if _is_rounding(error, values):
         return {}
-    epsilon = error**2 / (width * np.sum((residuals.T @ residuals) ** 2))
+    epsilon = error**2 / (n_contrasts * np.sum((residuals.T @ residuals) ** 2))
     f = explained / df1 / (error / df2)
     return {
         "f": f,
-        "df1": df1 * width * epsilon,
-        "df2": df2 * width * epsilon,
+        "df1": df1 * n_contrasts * epsilon,
+        "df2": df2 * n_contrasts * epsilon,
         "epsilon": epsilon,
-        "p": stats.f.sf(f, df1 * width * epsilon, df2 * width * epsilon),
-        "p_uncorrected": stats.f.sf(f, df1 * width, df2 * width),
+        "p": stats.f.sf(f, df1 * n_contrasts * epsilon, df2 * n_contrasts * epsilon),
+        "p_uncorrected": stats.f.sf(f, df1 * n_contrasts, df2 * n_contrasts),
         "partial_eta2": explained / (explained + error),
     }
 

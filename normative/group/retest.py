@@ -8,18 +8,20 @@ from vfcortex.arrays import Array
 from vfcortex.field.schema import MEASURE, PLACE
 from vfcortex.normative.group.linear import CONFIDENCE, contrast
 
+# An SD of differences, and so an ICC's interval, means little with fewer people.
 FEWEST_PAIRS = 3
+# Three sectors have only six orders, so their rank correlation says next to nothing.
 _FEWEST_SECTORS = 4
 _TAIL = (1 + CONFIDENCE) / 2
 _SERIES = [*MEASURE, "layout"]
 
 
 def pair_visits(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each sector's ``first`` and ``second`` value. ``turn`` in ``rows`` numbers the visits."""
+    """Each sector's ``first`` and ``second`` value, by the ``usable_visit`` of ``rows``."""
     keys = ["participant_id", *MEASURE, *PLACE]
     first, second = (
-        rows.loc[rows["turn"] == turn, [*keys, "value"]].rename(columns={"value": name})
-        for turn, name in ((1, "first"), (2, "second"))
+        rows.loc[rows["usable_visit"] == visit, [*keys, "value"]].rename(columns={"value": name})
+        for visit, name in ((1, "first"), (2, "second"))
     )
     return first.merge(second, on=keys)
 
@@ -34,15 +36,15 @@ def sector_agreement(pairs: pd.DataFrame) -> pd.DataFrame:
     ).groupby([*MEASURE, *PLACE], dropna=False, sort=False)
     table = sums.agg(
         n=("mean", "size"),
-        spread=("mean", "var"),
+        between=("mean", "var"),
         bias=("difference", "mean"),
         sd=("difference", "std"),
     ).reset_index()
     table = table[table["n"] >= FEWEST_PAIRS].reset_index(drop=True)
-    n, spread, bias, sd = (table[name].to_numpy(float) for name in ("n", "spread", "bias", "sd"))
-    icc, lower, upper = _icc(2 * spread, n * bias**2 / 2, sd**2 / 2, n)
+    n, between, bias, sd = (table[name].to_numpy(float) for name in ("n", "between", "bias", "sd"))
+    icc, lower, upper = _icc(2 * between, n * bias**2 / 2, sd**2 / 2, n)
     reach = stats.t.ppf(_TAIL, n - 1) * sd / np.sqrt(n)
-    return table.drop(columns="spread").assign(
+    return table.drop(columns="between").assign(
         bias_lower=bias - reach,
         bias_upper=bias + reach,
         limit_lower=bias - stats.norm.ppf(_TAIL) * sd,
@@ -54,7 +56,11 @@ def sector_agreement(pairs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _icc(people: Array, visits: Array, error: Array, n: Array) -> tuple[Array, Array, Array]:
-    """Absolute agreement of single measurements, and its interval, from the three mean squares."""
+    """ICC(A,1), the absolute agreement of single measurements, and its 95% interval.
+
+    The inputs are the mean squares of a two-way ANOVA of ``n`` people by two visits. The interval
+    is from F, with Satterthwaite's degrees of freedom.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         icc = (people - error) / (people + error + 2 * (visits - error) / n)
         a, b = 2 * icc * visits, (n * (1 + icc) - 2 * icc) * error

@@ -6,20 +6,23 @@ bins, never on the number of vertices.
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from vfcortex.arrays import Array
 from vfcortex.field.coordinates import EYES
 from vfcortex.field.schema import AREAS
 from vfcortex.field.sectors import DEFAULT_RADIUS, RING_EDGES, WEDGES
+from vfcortex.normative.group.linear import contrast
 
 METRICS = ("psft_peak", "sfp")
+# Equally wide in eccentricity, over the range that responds.
 N_BINS = 10
-MIN_VERTICES = 3  # in a bin
+# A bin with fewer vertices may be a single voxel.
+MIN_VERTICES = 3
+# A t test over fewer bins has at most one degree of freedom.
+MIN_PAIRED_BINS = 3
 # The hinged line has four parameters with its variance, and AICc needs two more points than that.
 MIN_BINS = 6
 COMPARISONS = {
@@ -33,6 +36,12 @@ def tuning_tables(
     vertices: pd.DataFrame, *, radius: float = DEFAULT_RADIUS
 ) -> dict[str, pd.DataFrame]:
     """Summarise each eye's and area's ``psft_peak`` and ``sfp`` maps, out to ``radius`` degrees.
+
+    Parameters
+    ----------
+    vertices
+        ``area``, ``eccentricity`` and ``polar_angle`` in degrees, and peaks in cpd under names
+        such as ``OD_sfp``.
 
     Returns
     -------
@@ -52,6 +61,7 @@ def tuning_tables(
 
 
 def _maps(vertices: pd.DataFrame, radius: float) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
+    """Each map's keys, and its vertices with their ``bin`` and their index in `WEDGES`."""
     for eye, area, metric in product(EYES, AREAS, METRICS):
         if f"{eye}_{metric}" not in vertices:
             continue
@@ -59,12 +69,12 @@ def _maps(vertices: pd.DataFrame, radius: float) -> Iterator[tuple[dict[str, str
         inside = points["eccentricity"].between(RING_EDGES[0], radius) & (points["peak"] > 0)
         points = points[inside & (vertices["area"] == area)].dropna()
         if len(points):
-            turns = (points["polar_angle"] - WEDGES["right"]) % 360 // 90
+            quarter_turns = (points["polar_angle"] - WEDGES["right"]) % 360 // 90
             yield (
                 {"eye": eye, "area": area, "metric": metric},
                 points.assign(
                     bin=pd.cut(points["eccentricity"], N_BINS, labels=False),
-                    wedge=np.array(list(WEDGES))[turns.astype(int) % 4],
+                    wedge=quarter_turns.astype(int) % 4,
                 ),
             )
 
@@ -135,14 +145,22 @@ def _hinged(x: Array, y: Array) -> tuple[Array, dict[str, float]]:
 
 
 def _asymmetries(points: pd.DataFrame) -> pd.DataFrame:
-    """One-sample t tests, over eccentricity bins, of the difference between wedges."""
-    rows: list[dict[str, Any]] = []
-    for name, sides in COMPARISONS.items():
-        first, second = (_bin_means(points[points["wedge"].isin(side)])["peak"] for side in sides)
-        differences = (first - second).dropna()
-        if (n := len(differences)) >= 3:
-            mean, se = differences.mean(), differences.sem()
-            t = mean / se if se > 0 else np.nan
-            test = {"t": t, "df": n - 1, "p": 2 * stats.t.sf(abs(t), n - 1), "n_bins": n}
-            rows.append({"comparison": name, "difference": mean, "se": se, **test})
+    """One-sample t tests, over eccentricity bins, of the difference between wedges, in cpd."""
+    bins, peak, wedge = (points[name].to_numpy() for name in ("bin", "peak", "wedge"))
+
+    def means(wedges: tuple[str, ...]) -> Array:
+        inside = np.isin(wedge, [list(WEDGES).index(name) for name in wedges])
+        count = np.bincount(bins[inside], minlength=N_BINS)
+        total = np.bincount(bins[inside], peak[inside], N_BINS)
+        return np.asarray(total / np.where(count >= MIN_VERTICES, count, np.nan))
+
+    rows = []
+    for name, (first, second) in COMPARISONS.items():
+        differences = means(first) - means(second)
+        differences = differences[np.isfinite(differences)]
+        if len(differences) >= MIN_PAIRED_BINS:
+            test = contrast(differences)
+            row = {"comparison": name, "difference": test["estimate"], "se": test.get("se", 0.0)}
+            row |= {"t": test.get("t", np.nan), "df": test["df"], "p": test["p"]}
+            rows.append(row | {"n_bins": len(differences)})
     return pd.DataFrame(rows)

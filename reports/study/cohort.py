@@ -2,23 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.field.schema import UNITS, VISIT
+from vfcortex.io.stored.results import write_result
 from vfcortex.io.stored.sidecar import describe
-from vfcortex.io.tables.writing import write_table
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
-from vfcortex.reports.kit.measures import (
-    interval,
-)
+from vfcortex.reports.kit.measures import interval, leading_area
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number, probability
+from vfcortex.reports.kit.verdicts import verdict_words
+from vfcortex.reports.kit.wording import agreement_totals
 from vfcortex.reports.study import cohort_effects, cohort_retest
 
 Tables = Mapping[str, pd.DataFrame]
+# Visits' tables, joined over the study. They are declared under their bare names.
+_OF_VISITS = ("overall", "verdicts", "summary", "perimetry_agreement")
 
 
 def write_cohort(
@@ -34,10 +37,10 @@ def write_cohort(
     Parameters
     ----------
     tables
-        What `cohort_statistics` returns. Two more are shown if they are added: ``verdicts``
-        (``participant_id session_id eye area verdict p``, and ``group`` for anyone who is not in
-        ``people``) and ``perimetry_agreement``,
-        as `pool_agreement` returns it.
+        What `cohort_statistics` returns. More are shown if they are added: ``overall``, with each
+        eye's verdict; ``verdicts``, whose V1 rows stand in where that lacks an eye; and
+        ``perimetry_agreement``, as `pool_agreement` returns it. A ``group`` column in either of the
+        first two names the group of anyone who is not in ``people``.
     norms
         The norms behind the verdicts, in words.
     inputs
@@ -46,20 +49,21 @@ def write_cohort(
     simulated = bool(tables["people"]["simulated"].any())
     sidecar = describe("cohort", units=UNITS, inputs=inputs, Simulated=simulated)
     for name, table in tables.items():
-        write_table(Path(folder) / f"{name}.tsv", table, sidecar)
-    named = (tables[name]["participant_id"] for name in ("people", "verdicts") if name in tables)
-    people = pd.concat(named).nunique()
+        declared = name if name in _OF_VISITS else f"cohort-{name}"
+        write_result(Path(folder) / f"{name}.tsv", table, declared, sidecar)
+    verdicts = _eye_verdicts(tables)
+    people = len({*tables["people"]["participant_id"], *(row["participant_id"] for row in verdicts)})
     subject = f"{people} participant{'s' * (people != 1)}"
     document = Document(
         "Cohort report", subject=subject, norms=norms, simulated=simulated, paper=paper
     )
-    _overview(document, tables)
+    _overview(document, tables, verdicts)
     cohort_effects.draw(document, tables)
     cohort_retest.draw(document, tables)
     return document.save(Path(folder) / "cohort.pdf")
 
 
-def _overview(document: Document, tables: Tables) -> None:
+def _overview(document: Document, tables: Tables, verdicts: list[dict[str, Any]]) -> None:
     flow, people = Flow(document, "Cohort"), tables["people"]
     rows = [
         [
@@ -71,9 +75,13 @@ def _overview(document: Document, tables: Tables) -> None:
         ]
         for group, own in people.groupby(people["group"].astype(object).fillna("not given"))
     ]
-    flow.table(Table(["Group", "People", "With repeat visits", "Age", "In the statistics"], rows))
-    if len(tables.get("verdicts", ())):
-        _verdicts(flow, tables["verdicts"], people)
+    if rows:
+        header = ["Group", "People", "With repeat visits", "Age", "In the statistics"]
+        flow.table(Table(header, rows))
+    else:
+        flow.paragraph("Nobody's values were given, so there are no statistics.")
+    if verdicts:
+        _verdicts(flow, verdicts)
     if len(tables.get("perimetry_agreement", ())):
         _perimetry(flow, tables["perimetry_agreement"])
     if len(tables["skipped"]):
@@ -85,32 +93,48 @@ def _overview(document: Document, tables: Tables) -> None:
         flow.table(Table(["Left out", "Because", "From"], rows, align="lll"))
 
 
-def _verdicts(flow: Flow, verdicts: pd.DataFrame, people: pd.DataFrame) -> None:
+def _eye_verdicts(tables: Tables) -> list[dict[str, Any]]:
+    """Each visit and eye's row of ``overall`` or else ``verdicts``, without its missing values."""
+    given = [tables[name] for name in ("overall", "verdicts") if len(tables.get(name, ()))]
+    groups: dict[str, str] = {}
+    eyes: dict[tuple[object, ...], dict[str, Any]] = {}
+    for table in (tables["people"], *given):
+        groups |= dict(table.reindex(columns=["participant_id", "group"]).dropna().to_numpy())
+    for table in given:
+        for row in (leading_area(table) if "area" in table else table).to_dict("records"):
+            known = {name: value for name, value in row.items() if pd.notna(value)}
+            known["group"] = groups.get(row["participant_id"], MISSING)
+            eyes.setdefault(tuple(known.get(name) for name in (*VISIT, "eye")), known)
+    return list(eyes.values())
+
+
+def _verdicts(flow: Flow, verdicts: list[dict[str, Any]]) -> None:
     flow.heading("Verdicts against the norms")
-    known = pd.concat([people, verdicts]).dropna(subset="group")
-    groups = dict(zip(known["participant_id"], known["group"], strict=True))
-    areas = sorted(verdicts["area"].unique())
-    rows: list[list[object]] = []
-    outside = set()
-    for (person, session, eye), own in verdicts.groupby([*VISIT, "eye"], dropna=False, sort=False):
-        found = own.set_index("area")
-        if found["verdict"].get(areas[0]) == "outside":
-            outside.add(len(rows))
-        visit = MISSING if pd.isna(session) else session
-        words = [found["verdict"].get(area, MISSING) for area in areas]
-        p = probability(found["p"].get(areas[0]))
-        rows.append([person, groups.get(person, MISSING), visit, eye, words[0], p, *words[1:]])
-    header = ["Participant", "Group", "Visit", "Eye", areas[0], f"{areas[0]} p", *areas[1:]]
-    flow.table(Table(header, rows, align="l" * len(header), bold=outside))
+    rows = [
+        [
+            *(row.get(name, MISSING) for name in ("participant_id", "group", "session_id", "eye")),
+            verdict_words(row.get("verdict")) + (f" ({row['area']})" if "area" in row else ""),
+            probability(row.get("p")),
+            row.get("location", "") if row.get("verdict") in ("outside", "borderline") else "",
+            verdict_words(row["fellow_verdict"]) if "fellow_verdict" in row else "",
+        ]
+        for row in verdicts
+    ]
+    header = ["Participant", "Group", "Visit", "Eye", "Verdict", "p", "Where", "Against other eye"]
+    used = [index for index in range(len(header)) if any(row[index] for row in rows)]
+    outside = {index for index, row in enumerate(verdicts) if row.get("verdict") == "outside"}
+    header, *rows = ([row[index] for index in used] for row in (header, *rows))
+    flow.table(Table(header, rows, align="l" * len(header), bold=outside, size=7))
 
 
 def _perimetry(flow: Flow, agreement: pd.DataFrame) -> None:
     flow.heading("Agreement of V1 with perimetry, with 95% intervals over patients", keep=70)
     rows = [
         [
-            f"{row['spatial_frequency']:.3g} cpd, {row['mapping']}",
+            f"{row['spatial_frequency']:.3g} cpd, {row['mapping']}\n{row.get('layout', '24-2')}",
             f"{row['device']}; {row['perimetry_criterion']}",
             f"{row['n_patients']} ({row['n_fields']})",
+            *_shown_and_cleared(row),
             *(
                 f"{number(row[name], 2)}\n{interval(row[f'{name}_lower'], row[f'{name}_upper'])}"
                 for name in ("rho", "within_rho", "kappa")
@@ -118,6 +142,13 @@ def _perimetry(flow: Flow, agreement: pd.DataFrame) -> None:
         ]
         for row in agreement.to_dict("records")
     ]
-    header = ["Cortex", "Perimeter; defect", "Patients (fields)", "Spearman's ρ, all points"]
-    header += ["ρ within a patient", "κ for defects"]
-    flow.table(Table(header, rows, align="llrrrr"))
+    header = ["Cortex", "Perimeter; defect", "Patients (fields)", "Its defects shown"]
+    header += ["Its normal points cleared", "Spearman's ρ", "ρ within a patient", "κ for defects"]
+    flow.table(Table(header, rows, align="llrrrrrr", size=7))
+
+
+def _shown_and_cleared(row: dict[str, Any]) -> list[str]:
+    if "both_defect" not in row:
+        return [MISSING, MISSING]
+    defects, normal = agreement_totals(row)
+    return [f"{row['both_defect']} of {defects}", f"{row['neither']} of {normal}"]

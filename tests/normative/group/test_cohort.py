@@ -166,6 +166,18 @@ def test_patients_and_unreliable_visits_are_left_out(table, result):
     assert "sub-00 ses-0 OD" in reasons(mixed)
 
 
+def test_controls_are_chosen_by_the_rule_that_the_norms_use(table, result):
+    spelled = table.assign(group=np.where(table["participant_id"] < "sub-03", "HC", "Controls"))
+    pd.testing.assert_frame_equal(cohort_statistics(spelled)["anova"], result["anova"])
+
+
+def test_visits_in_an_unknown_order_are_analysed_and_named():
+    table = cohort_table(people=3, visits=2, frequencies=[1.0])
+    result = cohort_statistics(table.replace({"ses-1": "ses-dark", "ses-2": "ses-light"}))
+    assert "the order of the visits of sub-00" in reasons(result)
+    assert len(result["retest"]) == 1
+
+
 def test_one_gap_costs_a_person_and_an_unstimulated_ring_costs_the_ring():
     table = cohort_table()
     table.loc[table["eccentricity"] == "15-20", ["value", "status"]] = np.nan, "not-stimulated"

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from declared import undeclared
 from scipy import stats
 from statsmodels.api import OLS, add_constant
 from statsmodels.tools.eval_measures import aicc
@@ -48,7 +49,9 @@ def test_asymmetries_are_tested_over_bins_and_have_the_right_sign():
     vertices = pd.DataFrame(
         {"area": "V1", "eccentricity": eccentricity, "polar_angle": angle, "OS_psft_peak": peak}
     )
-    table = tuning_tables(vertices)["tuning_asymmetry"].set_index("comparison")
+    tables = tuning_tables(vertices)
+    assert [undeclared(name, table) for name, table in tables.items()] == [[]] * 3
+    table = tables["tuning_asymmetry"].set_index("comparison")
     peer = stats.ttest_1samp(-extra, 0)
     row = table.loc["upper-lower"]
     assert [row["t"], row["p"], row["df"]] == pytest.approx([peer.statistic, peer.pvalue, 9])

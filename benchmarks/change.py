@@ -1,228 +1,142 @@
-"""False alarms, detection and speed of `progress`, and false alarms of the cohort's tests.
+"""Confirmed change in simulated patients: false alarms when stable, and recovery called harm.
 
-Run ``python benchmarks/change.py [PERIMETRY_FOLDER]``. It exits with 1 if a target is missed.
+Run ``python benchmarks/change.py``. Each figure pools patients from ten labs, which each build
+norms from their own 20 controls. The rule was designed on seeds below 1000.
 """
 
-import sys
-import time
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from targets import Scoreboard
 
+from vfcortex.arrays import Array
 from vfcortex.errors import VfcortexWarning
-from vfcortex.field import grid
-from vfcortex.field.sectors import LAYOUTS
-from vfcortex.io.perimetry.exam import at_blind_spot
-from vfcortex.io.perimetry.reading import read_perimetry
+from vfcortex.field.sectors import sector_names
 from vfcortex.normative.change.progression import progress
-from vfcortex.normative.group.cells import arrange
-from vfcortex.normative.group.cohort import cohort_statistics
-from vfcortex.normative.group.effects import cohort_anova
 from vfcortex.normative.model.build import build_norms
-from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
+from vfcortex.normative.model.norms import Norms
+from vfcortex.simulate.cohort import VARIATIONS, Loss, everywhere, region, simulate_cohort
 
-Tables = dict[str, pd.DataFrame]
-# A name, the figure, and the range that it must lie in, if any.
-Figure = tuple[str, float, tuple[float, float] | None]
-
-USUAL = Population()
-VARIABLE = replace(USUAL, visit_sd=0.1, visit_sector_sd=0.1)
-NOMINAL, AT_MOST = (3.0, 7.0), (0.0, 7.0)
-BLIND = [Loss(everywhere, 0.02)]
-HALF_BLIND = [Loss(lambda x, y: x < 0, 0.0)]
-DOUBLED = [Loss(region("quadrant", "upper-left"), 2.0, visits=[2])]
-STABLE: dict[str, dict[str, Any]] = {
-    "usual": {},
-    "days that vary twice as much": {"population": VARIABLE},
-    "heavy tails": {"population": replace(VARIABLE, tails="heavy")},
-    "skewed": {"population": replace(VARIABLE, tails="left-skewed")},
-    "noisy": {"population": replace(USUAL, noise=0.2)},
-    "noise shared by sectors": {"common": 0.2},
-    "noise shared by sectors, blind in one half": {"common": 0.2, "losses": HALF_BLIND},
-    "no standard errors": {"population": replace(USUAL, se_factor=np.nan)},
-    "blind everywhere": {"population": VARIABLE, "losses": BLIND},
-    "blind in one half": {"population": VARIABLE, "losses": HALF_BLIND},
-    "4 repeat controls": {"repeated": 4, "labs": 60},
-    "4 repeat controls, blind everywhere": {"repeated": 4, "labs": 60, "losses": BLIND},
-    "baseline of three visits": {"visits": 4, "baseline": 3},
-    "AUC and peak frequency": {"measures": (("auc", None), ("sfp", None))},
-    "no repeat controls": {"repeated": 0},
-    "no repeat controls, blind everywhere": {"repeated": 0, "losses": BLIND},
+LABS = 10
+CONTROL_SEED, PATIENT_SEED = 5000, 6000
+SECTORS = sector_names("ring-quadrant")
+WHOLE_VISIT = {
+    "eyes": ("OD", "OS"),
+    "areas": ("V1", "V2", "V3"),
+    "measures": (("slope", 0.3), ("slope", 3.0)),
 }
 
 
-def with_common_noise(table: pd.DataFrame, sd: float, seed: int) -> pd.DataFrame:
-    """Add one error to every sector of a visit, as breathing and pulse do."""
-    visit = table.groupby(["participant_id", "session_id"]).ngroup().to_numpy()
-    errors = np.random.default_rng([seed, 1]).normal(0, sd, visit.max() + 1)
-    return table.assign(value=table["value"] + errors[visit], se=np.hypot(table["se"], sd))
+def central(x: Array, y: Array) -> Array:
+    """12 of the 20 sectors."""
+    return np.hypot(x, y) < 9.5
 
 
-def followed(
-    *,
-    population: Population = USUAL,
-    losses: Sequence[Loss] = (),
-    repeated: int = 20,
-    labs: int = 20,
-    visits: int = 2,
-    baseline: int = 1,
-    common: float = 0.0,
-    **design: Any,
-) -> Tables:
-    """600 patients, shared among labs that each have their own 20 controls."""
-    results = []
-    for lab in range(labs):
-        controls = simulate_cohort(20, population, seed=lab, visits=2, **design)
-        controls = with_common_noise(controls, common, lab)
-        again = controls["participant_id"].isin(controls["participant_id"].unique()[:repeated])
-        norms = build_norms(controls[again | (controls["session_id"] == "ses-1")])
-        patients = simulate_cohort(
-            600 // labs, population, seed=1000 + lab, visits=visits, losses=losses, **design
-        )
-        patients = with_common_noise(patients, common, 1000 + lab)
-        results.append(progress(patients, norms, baseline=baseline))
-    return {name: pd.concat([tables[name] for tables in results]) for name in results[0]}
-
-
-def rate(p: pd.Series) -> float:
-    return 100 * float((p.dropna() < 0.05).mean())
-
-
-def false_alarms() -> Iterator[Figure]:
-    for name, settings in STABLE.items():
-        change = followed(**settings)["change"]
-        for column in ("p_worse", "p_better", "pattern_p_worse", "pattern_p_better"):
-            # Limits from differences between people can only be too wide.
-            target = AT_MOST if settings.get("repeated") == 0 else NOMINAL
-            if change[column].notna().mean() > 0.5:
-                yield f"stable, {name}: % {column} < 0.05", rate(change[column]), target
-
-
-def detection() -> Iterator[Figure]:
-    cases: dict[str, dict[str, Any]] = {
-        "usual": {},
-        "days that vary twice as much": {"population": VARIABLE},
-        "4 repeat controls": {"repeated": 4},
-        "no repeat controls": {"repeated": 0},
-    }
-    for name, settings in cases.items():
-        change = followed(losses=DOUBLED, layouts=("quadrant",), **settings)["change"]
-        found = rate(change.loc[change["sector"] == "upper-left", "p_better"])
-        target = None if settings.get("repeated") == 0 else (90.0, 100.0)
-        yield f"doubled quadrant, {name}: % found", found, target
-
-
-def over_visits() -> Iterator[Figure]:
-    tables = followed(population=VARIABLE, visits=6)
-    trends, last = tables["trends"], tables["events"].query("session_id == 'ses-6'")
-    covered = (trends["lower"] <= 0) & (trends["upper"] >= 0)
-    yield "stable, 6 visits: % of trend intervals that cover 0", 100 * covered.mean(), (93.0, 97.0)
-    yield (
-        "stable, 6 visits: % permutation p < 0.05",
-        rate(tables["field_trends"]["p_worse"]),
-        NOMINAL,
-    )
-    for words, target in (("worsening", AT_MOST), ("likely worsening", (0.0, 3.0))):
-        share = 100 * last["event"].str.contains(words).mean()
-        yield f"stable, 6 visits: % of last events with '{words}'", share, target
-
-
-def cohort_tests() -> Iterator[Figure]:
-    """The simulated people have no lasting difference between wedges in common."""
-    design: dict[str, Any] = {
-        "measures": (("slope", 0.3), ("slope", 3.0)),
-        "layouts": ("ring-wedge",),
-    }
-    people = simulate_cohort(7 * 400, seed=1, **design)
-    cells = arrange(people, "ring-wedge")
-    cohorts = [replace(cells, values=seven) for seven in np.split(cells.values, 400)]
-    effects = pd.DataFrame(row for cohort in cohorts for row in cohort_anova(cohort))
-    null = effects["effect"].str.contains("wedge")
-    yield "cohorts of 7: % of null ANOVA effects with p < 0.05", rate(effects["p"][null]), AT_MOST
-    for correlation in (0.0, 0.3):
-        people = simulate_cohort(400, replace(USUAL, correlation=correlation), seed=2, **design)
-        alone = cohort_statistics(people)["participant_anova"].query("effect == 'wedge'")
-        name = f"one person, neighbours correlated {correlation}: % with wedge p < 0.05"
-        yield name, rate(alone["p"]), None
-
-
-def as_sectors(file: Path) -> pd.DataFrame:
-    """Perimetry as a sector table, with each eye's exams as its visits."""
-    tables = []
-    for exam in read_perimetry(file):
-        kept = ~at_blind_spot(exam.x, exam.y, exam.eye)
-        names = [grid.point_name(x, y) for x, y in zip(exam.x[kept], exam.y[kept], strict=True)]
-        keys = {"participant_id": exam.participant, "session_id": exam.name, "date": exam.date}
-        values = {"eye": exam.eye, "sector": names, "value": exam.sensitivity[kept]}
-        tables.append(pd.DataFrame(keys | values))
-    return pd.concat(tables).assign(
-        area="V1", mapping="perimetry", metric="sensitivity", layout="24-2"
-    )
-
-
-def real_perimetry(folder: Path) -> Iterator[Figure]:
-    """Each eye is judged by limits from the other patients' weekly retests."""
-    weekly = as_sectors(folder / "vfpwgRetest24d2_eyes1-15.csv")
-    results = [
-        progress(own, build_norms(weekly[weekly["participant_id"] != person]), baseline=2)
-        for person, own in weekly.groupby("participant_id")
+def recovery(start: float, end: float, rest: float) -> list[Loss]:
+    """The centre goes from one share of the normal response to another. The rest is stable."""
+    return [
+        Loss(central, start, visits=[1]),
+        Loss(central, end, visits=[2, 3]),
+        Loss(lambda x, y: ~central(x, y), rest),
     ]
-    chance = (0.0, float(stats.binom.ppf(0.95, len(results), 0.05)))
-    worse = sum(tables["field_trends"]["p_worse"].item() < 0.05 for tables in results)
-    yield f"weekly retests: eyes of {len(results)} with permutation p < 0.05", worse, chance
-    last = [tables["events"]["event"].iloc[-1] for tables in results]
-    likely = sum("likely worsening" in event for event in last)
-    yield "weekly retests: eyes with likely worsening at the last visit", likely, chance
-    change = pd.concat(tables["change"] for tables in results)
-    yield "weekly retests: % of points with p_worse < 0.05", rate(change["p_worse"]), None
-    yield "weekly retests: % of points with p_better < 0.05", rate(change["p_better"]), None
-
-    tables = progress(as_sectors(folder / "vfpwgSunyiu24d2.csv"), build_norms(weekly), baseline=2)
-    for row in tables["field_trends"].itertuples():
-        name = f"glaucoma {row.eye}, {row.n_visits} exams"
-        trends = tables["trends"][tables["trends"]["eye"] == row.eye]
-        yield f"{name}: permutation p of worsening", row.p_worse, None
-        yield f"{name}: mean trend, dB a year", trends["trend"].mean(), None
 
 
-def speed() -> Iterator[Figure]:
-    design: dict[str, Any] = {
-        "eyes": ("OD", "OS"),
-        "areas": ("V1", "V2", "V3"),
-        "measures": (("slope", 0.3), ("slope", 3.0)),
-        "layouts": LAYOUTS,
-    }
-    norms = build_norms(simulate_cohort(12, visits=2, **design))
-    patient = simulate_cohort(1, seed=1, visits=4, **design)
-    start = time.process_time()
-    progress(patient, norms)
-    yield (
-        "CPU seconds for 4 visits of 2 eyes, 3 areas, 7 layouts",
-        time.process_time() - start,
-        (0, 1),
-    )
+RECOVERED = {
+    "0 to 50%, the rest blind": recovery(0, 0.5, 0),
+    "10 to 50%, the rest normal": recovery(0.1, 0.5, 1),
+    "20 to 100%, the rest at 20%": recovery(0.2, 1, 0.2),
+}
+# Harm is likeliest to be called where recovery is too slight to detect. Finding it is no target.
+SLIGHTLY_RECOVERED = {"50 to 100%": recovery(0.5, 1, 1), "80 to 100%": recovery(0.8, 1, 1)}
 
 
-def main(folder: Path) -> None:
+@cache
+def lab_norms(lab: int, variation: str, repeated: int, **design: Any) -> Norms:
+    """From 20 controls, of whom ``repeated`` are scanned twice."""
+    controls = simulate_cohort(20, variation=variation, seed=CONTROL_SEED + lab, visits=2, **design)
+    again = controls["participant_id"].isin(controls["participant_id"].unique()[:repeated])
+    return build_norms(controls[again | (controls["session_id"] == "ses-1")])
+
+
+def reported(
+    n: int,
+    variation: str,
+    repeated: int,
+    losses: Sequence[Loss] = (),
+    *,
+    tested: int = 20,
+    visits: int = 3,
+    **design: Any,
+) -> pd.DataFrame:
+    """For each patient, all that is said at any visit: ``confirmed``, and ``unconfirmed``."""
+    said = []
+    for lab in range(LABS):
+        patients = simulate_cohort(
+            n // LABS,
+            variation=variation,
+            seed=PATIENT_SEED + 100 * tested + lab,
+            visits=visits,
+            losses=losses,
+            **design,
+        )
+        patients.loc[~patients["sector"].isin(SECTORS[-tested:]), "status"] = "not-mapped"
+        tables = progress(patients, lab_norms(lab, variation, repeated, **design))
+        events, findings = (
+            tables[name].set_index("participant_id").astype(str).fillna("")
+            for name in ("events", "findings")
+        )
+        confirmed = pd.concat([events["event"], events["pattern_event"], findings["finding"]])
+        words = {"confirmed": confirmed, "unconfirmed": findings["unconfirmed"]}
+        said.append(pd.DataFrame({name: w.groupby(level=0).sum() for name, w in words.items()}))
+    return pd.concat(said)
+
+
+def percent(words: pd.Series, pattern: str = "worsening|improvement") -> float:
+    return 100 * float(words.str.contains(pattern).mean())
+
+
+def cohort(board: Scoreboard, variation: str, repeated: int) -> None:
+    """The targets, in one kind of cohort."""
+    name = f"{variation}, {repeated} repeat controls"
+    paper = variation == "paper"
+    n = (400 if paper else 300) if repeated else 100
+    for tested in (4, 8, 11, 12, 16, 20) if paper else (4, 20):
+        said = reported(n, variation, repeated, tested=tested)["confirmed"]
+        board.figure(f"{name}, stable, {tested} sectors: % of {n} changed", percent(said), high=5)
+    n = 200 if paper else 100
+    for case, losses in (RECOVERED | SLIGHTLY_RECOVERED if paper else RECOVERED).items():
+        said = reported(n, variation, repeated, losses)
+        harm = percent(said["confirmed"] + said["unconfirmed"], "worsening")
+        board.figure(f"{name}, {case}: % of {n} with any worsening", harm, high=5)
+        found = percent(said["confirmed"], "improvement")
+        board.figure(f"{name}, {case}: % improved", found, *((90,) if case in RECOVERED else ()))
+
+
+def main() -> None:
     board = Scoreboard()
     warnings.simplefilter("ignore", VfcortexWarning)
-    parts = [speed(), false_alarms(), detection(), over_visits(), cohort_tests()]
-    if folder.is_dir():
-        parts.append(real_perimetry(folder))
-    else:
-        print(f"{folder} is absent, so real perimetry is skipped.")
-    for name, figure, target in (each for part in parts for each in part):
-        board.figure(name, figure, *(target or ()))
+    for variation in VARIATIONS:
+        for repeated in (20, 0):
+            cohort(board, variation, repeated)
+    stable = {
+        "blind": reported(200, "paper", 20, [Loss(everywhere, 0)]),
+        "4 repeat controls": reported(300, "paper", 4),
+        "8 visits": reported(300, "paper", 20, visits=8),
+        "2 eyes, 3 areas, 2 frequencies": reported(200, "paper", 20, **WHOLE_VISIT),
+    }
+    for name, said in stable.items():
+        changed = percent(said["confirmed"])
+        board.figure(f"paper, stable, {name}: % of {len(said)} ever changed", changed, high=5)
+    halved = [Loss(region("quadrant", "upper-left"), 0.5, visits=[2, 3])]
+    for repeated in (20, 4, 0):
+        found = percent(reported(200, "paper", repeated, halved)["confirmed"], "worsening")
+        board.figure(f"paper, {repeated} repeat controls, a quadrant halved: % worsened", found)
     board.finish()
 
 
 if __name__ == "__main__":
-    default = Path(__file__).parents[2] / "shared" / "data" / "perimetry"
-    main(Path(sys.argv[1]) if len(sys.argv) > 1 else default)
+    main()

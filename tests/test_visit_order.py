@@ -100,6 +100,7 @@ def test_visits_on_one_day_go_by_their_labels_or_are_refused():
     assert order_visits(visits(["ses-post", "ses-pre"], day))["session_id"][0] == "ses-pre"
     with pytest.raises(InputError, match="same date"):
         order_visits(visits(["ses-dark", "ses-light"], day))
+    assert len(order_visits(visits(["ses-right", "ses-left"], day).assign(eye=["OD", "OS"]))) == 2
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ def order_visits(
     Parameters
     ----------
     sectors
-        Any table with ``participant_id``, ``session_id`` and, optionally, ``date``.
+        Any table with ``participant_id``, ``session_id`` and, optionally, ``date`` and ``eye``.
     first
         Sessions that the user named as the baseline. They come first if nothing else says.
     strict
@@ -165,9 +165,13 @@ def order_visits(
     InputError
         If the order is unknown, or the labels contradict the dates that some visits have.
     """
-    rows = sectors.reindex(columns=[*VISIT, "date"]).drop_duplicates()
+    rows = sectors.reindex(columns=[*VISIT, "date", "eye"]).drop_duplicates()
     rows["date"] = parse_dates(rows["date"])
-    visits = rows.groupby(VISIT, dropna=False, sort=False, as_index=False)["date"].min()
+    grouped = rows.groupby(VISIT, dropna=False, sort=False, as_index=False)
+    visits = grouped["date"].min()
+    eyes: list[set[str]] = [set() for _ in range(len(visits))]
+    for visit, eye in zip(grouped.ngroup(), rows["eye"].astype(object).fillna("OU"), strict=True):
+        eyes[visit].add(eye)
     # Grouping turns a column with no labels at all into numbers, which would not merge back.
     visits = visits.astype(rows.dtypes[VISIT].to_dict())
     sessions, dates = visits["session_id"].tolist(), visits["date"].tolist()
@@ -182,6 +186,7 @@ def order_visits(
         elif label_order(sessions[i] for i in own) is None:
             own.sort(key=lambda i: sessions[i] not in first)
         doubt = _doubt([sessions[i] for i in own], [dates[i] for i in own], first)
+        doubt = doubt or _tie([(sessions[i], dates[i], eyes[i]) for i in own if dated])
         if doubt and strict:
             remedy = "Give every visit a date, as acq_time in sessions.tsv or date in its table"
             raise InputError(person, f"{doubt}, so the order of visits is unknown", remedy)
@@ -198,24 +203,29 @@ def order_visits(
 
 
 def _doubt(sessions: list[Any], dates: list[Any], first: Collection[str]) -> str | None:
-    """Why one person's visits, as they are now sorted, may be out of order."""
-    names = [
-        session if isinstance(session, str) else "a visit with no label" for session in sessions
-    ]
-    undated = [name for name, date in zip(names, dates, strict=True) if pd.isna(date)]
-    known = [date for date in dates if pd.notna(date)]
+    """Why one person's visits, as they are now sorted, may be out of order for want of dates."""
+    undated = [_name(each) for each, date in zip(sessions, dates, strict=True) if pd.isna(date)]
     if not undated:
-        for date in {date for date in known if known.count(date) > 1}:
-            tied = [name for name, own in zip(names, dates, strict=True) if own == date]
-            if label_order(tied) is None:
-                return f"{listed(tied)} have the same date and time"
         return None
     lacking = f"{listed(undated)} {'has' if len(undated) == 1 else 'have'} no date"
     if label_order(session for session in sessions if session not in first) is None:
         return f"{lacking}, and the labels do not say which came first"
+    known = [date for date in dates if pd.notna(date)]
     if known != sorted(known):
         return f"{lacking}, and the other visits' dates do not follow their labels"
     return None
+
+
+def _tie(visits: list[tuple[Any, pd.Timestamp, set[str]]]) -> str | None:
+    """Two of these sessions, dates and eyes that scanned one eye at once, in no stated order."""
+    for (one, date, eyes), (other, other_date, other_eyes) in combinations(visits, 2):
+        if date == other_date and eyes & other_eyes and label_order([one, other]) is None:
+            return f"{_name(one)} and {_name(other)} have the same date and time"
+    return None
+
+
+def _name(session: object) -> str:
+    return session if isinstance(session, str) else "a visit with no label"
 
 
 def parse_dates(dates: pd.Series) -> pd.Series:

@@ -52,7 +52,9 @@ def write_cohort(
         declared = name if name in _OF_VISITS else f"cohort-{name}"
         write_result(Path(folder) / f"{name}.tsv", table, declared, sidecar)
     verdicts = _eye_verdicts(tables)
-    people = len({*tables["people"]["participant_id"], *(row["participant_id"] for row in verdicts)})
+    people = len(
+        {*tables["people"]["participant_id"], *(row["participant_id"] for row in verdicts)}
+    )
     subject = f"{people} participant{'s' * (people != 1)}"
     document = Document(
         "Cohort report", subject=subject, norms=norms, simulated=simulated, paper=paper

@@ -39,9 +39,9 @@ def gaze(
     from vfcortex.io.gaze.bids import recording_files
     from vfcortex.io.gaze.recording import BLINK_MARGIN, read_gaze
     from vfcortex.io.stored.outputs import check_not_input
+    from vfcortex.io.stored.results import write_result
     from vfcortex.io.stored.sidecar import describe
-    from vfcortex.io.tables.writing import write_table
-    from vfcortex.quality.fixation import UNITS, fixation
+    from vfcortex.quality.fixation import fixation
 
     row = fixation(read_gaze(file, eye=eye, pixels_per_degree=pixels_per_degree, screen=screen))
     inputs = recording_files(file)
@@ -52,8 +52,8 @@ def gaze(
         "screen": screen,
         "blink_margin": BLINK_MARGIN,
     }
-    sidecar = describe("gaze", units=UNITS, settings=settings, inputs=inputs)
-    write_table(output, pd.DataFrame([row]), sidecar)
+    sidecar = describe("gaze", settings=settings, inputs=inputs)
+    write_result(output, pd.DataFrame([row]), "gaze", sidecar)
     if row["warning"]:
         warn(f"{file}: {row['warning']}")
     ellipse = f"BCEA {row['bcea95']:.2f} deg² at 95%, offset {row['offset']:.2f}°, "

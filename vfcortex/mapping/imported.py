@@ -11,7 +11,7 @@ from vfcortex.errors import InputError, warn
 from vfcortex.io.images.maps import MapSet, find_maps
 from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.mapping.conventions import OPTION, Convention, parse_convention
-from vfcortex.mapping.plausibility import Readings, confirm
+from vfcortex.mapping.plausibility import MapValues, confirm_imported
 
 _SOURCES = {
     "SamSrf": "SamSrf pRF maps",
@@ -36,6 +36,8 @@ class ImportedMaps:
         Those that were read.
     measured
         Whether they are fits to each vertex, as against a template's prediction.
+    confirmed
+        Whether their orientation was checked against anatomy, and enough responds to tell.
     notes
         Sentences that the report should print.
     """
@@ -44,6 +46,7 @@ class ImportedMaps:
     source: str
     files: tuple[Path, ...]
     measured: bool
+    confirmed: bool
     notes: tuple[str, ...]
 
 
@@ -78,20 +81,23 @@ def import_maps(
     maps = find_maps(folder, participant)
     usual = _usual_convention(maps)
     stated = parse_convention(convention, usual)
-    readings = _read(maps, atlas, [n_vertices[h] for h in HEMISPHERES], stated.swaps_hemispheres)
-    table = readings.table(stated)
+    values = _read(maps, atlas, [n_vertices[h] for h in HEMISPHERES], stated.swaps_hemispheres)
+    table = values.table(stated)
     if table["x"].isna().all():
         raise InputError(maps.name, "has no position anywhere in V1 to V3", "Check the files")
     notes = []
     if words := stated.words(usual):
         notes.append(f"The imported maps were read with the convention {','.join(words)}.")
-    if stated.checked and not confirm(maps.name, readings, stated, usual):
+    confirmed = stated.checked and confirm_imported(maps.name, values, stated, usual)
+    if stated.checked and not confirmed:
         notes.append(
             "Too little of V1 responds in the imported maps to confirm their left, right, up "
             "and down against anatomy."
         )
         warn(f"{maps.name}: {notes[-1]}")
-    return ImportedMaps(table, _SOURCES[maps.kind], maps.paths, maps.measured, tuple(notes))
+    return ImportedMaps(
+        table, _SOURCES[maps.kind], maps.paths, maps.measured, confirmed, tuple(notes)
+    )
 
 
 def _usual_convention(maps: MapSet) -> Convention:
@@ -102,12 +108,12 @@ def _usual_convention(maps: MapSet) -> Convention:
     return Convention("radians", "from-right") if "angle" in maps.needed else Convention()
 
 
-def _read(maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool) -> Readings:
+def _read(maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool) -> MapValues:
     try:
-        return Readings(maps, atlas, sizes, swapped)
+        return MapValues(maps, atlas, sizes, swapped)
     except InputError as error:
         try:
-            Readings(maps, atlas, sizes, not swapped)
+            MapValues(maps, atlas, sizes, not swapped)
         except InputError:
             raise error from None
     raise InputError(

@@ -1,7 +1,7 @@
 """Whether imported maps agree with anatomy and, if not, which convention would make them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,17 +13,18 @@ from vfcortex.field.schema import AREAS
 from vfcortex.io.images.maps import MapSet, read_maps
 from vfcortex.io.images.surfaces import HEMISPHERES
 from vfcortex.mapping.conventions import OPTION, Convention
+from vfcortex.mapping.orientation import (
+    ABNORMAL_PATHWAY,
+    WRONG_SCALE,
+    Agreement,
+    agreement,
+    judged_v1,
+)
 
-# Only V1 that plainly responds is judged, so blind cortex has no say.
-_LEAST_R2, _LEAST_VERTICES, _ECCENTRICITIES = 0.1, 15, (1.0, 30.0)
-_GOOD_DIRECTION, _GOOD_GRADIENT = 0.5, 0.4
-_CLEAR_GAIN = 0.4  # in direction plus gradient, which is 2 at best
 _COST_OF_A_WORD = 0.03  # so that of two equal conventions the simpler is named
-_STRONG_R2, _STRONG_SHARE = 0.3, 0.25
-_WRONG_SCALE = 2.5
 
 
-class Readings:
+class MapValues:
     """The files' numbers at the atlas's vertices, to be read under one convention or another."""
 
     def __init__(self, maps: MapSet, atlas: pd.DataFrame, sizes: list[int], swapped: bool) -> None:
@@ -80,64 +81,17 @@ class Readings:
         return table if self.measured else table.assign(area=area)
 
 
-@dataclass(frozen=True)
-class _Agreement:
-    """How well responsive V1 agrees with the atlas.
-
-    Attributes
-    ----------
-    direction
-        The mean cosine of the difference in polar angle.
-    gradient
-        The correlation of their heights, y / eccentricity. Stray fits that huddle on one side
-        can have a direction, but have no gradient.
-    scale
-        The median ratio of eccentricities.
-    strong
-        The share of the cortex judged that responds strongly.
-    """
-
-    direction: float = 0.0
-    gradient: float = 0.0
-    scale: float = 1.0
-    strong: float = 0.0
-
-    @property
-    def score(self) -> float:
-        return self.direction + self.gradient
-
-    @property
-    def good(self) -> bool:
-        return self.direction > _GOOD_DIRECTION and self.gradient > _GOOD_GRADIENT
-
-
-def _agreement(readings: Readings, convention: Convention, judged: Array) -> _Agreement:
-    maps = readings.columns(convention)
-    kept = judged & (maps["r2"] >= _LEAST_R2)
-    if kept.sum() < _LEAST_VERTICES:
-        return _Agreement()
-    found = (maps["x"] + 1j * maps["y"])[kept]
-    expected = (readings.anatomy["x"].to_numpy() + 1j * readings.anatomy["y"].to_numpy())[kept]
-    weights = maps["r2"][kept] ** 2
-    (a, both), (_, b) = np.cov(np.sin(np.angle([found, expected])), aweights=weights)
-    return _Agreement(
-        direction=float(np.average(np.cos(np.angle(found / expected)), weights=weights)),
-        gradient=float(both / np.sqrt(a * b)) if a * b > 1e-20 else 0.0,
-        scale=float(
-            np.quantile(np.abs(found / expected), 0.5, weights=weights, method="inverted_cdf")
-        ),
-        strong=float(np.sum(maps["r2"][kept] >= _STRONG_R2) / judged.sum()),
-    )
-
-
-def confirm(name: Path, readings: Readings, stated: Convention, usual: Convention) -> bool:
+def confirm_imported(name: Path, values: MapValues, stated: Convention, usual: Convention) -> bool:
     """Refuse maps that contradict the anatomy. Returns whether enough responds to confirm them."""
-    anatomy = readings.anatomy
-    v1 = ((anatomy["area"] == "V1") & anatomy["eccentricity"].between(*_ECCENTRICITIES)).to_numpy()
+    anatomy = values.anatomy
+    v1 = judged_v1(anatomy)
     parts = {None: v1} | {hemi: v1 & (anatomy["hemi"] == hemi).to_numpy() for hemi in HEMISPHERES}
 
+    def under(convention: Convention, judged: Array) -> Agreement:
+        return agreement(values.columns(convention), anatomy, judged)
+
     def merit(convention: Convention) -> float:
-        found = _agreement(readings, convention, v1)
+        found = under(convention, v1)
         # An origin for the angle is a likelier cause than the swap that would mimic it.
         words = len(convention.words(usual)) + len(convention.moves) / 10
         return found.score - _COST_OF_A_WORD * words
@@ -148,12 +102,11 @@ def confirm(name: Path, readings: Readings, stated: Convention, usual: Conventio
         for convention in dict.fromkeys(
             c for hemi in HEMISPHERES for c in stated.alternatives(hemi)
         )
-        if readings.allows(convention)
+        if values.allows(convention)
     ]
     best = max(candidates, key=merit, default=stated)
     for judged in parts.values():
-        theirs, ours = _agreement(readings, best, judged), _agreement(readings, stated, judged)
-        if theirs.good and theirs.score - ours.score > _CLEAR_GAIN:
+        if under(best, judged).clearly_beats(under(stated, judged)):
             words = ",".join(best.words(usual))
             raise InputError(
                 name,
@@ -163,17 +116,16 @@ def confirm(name: Path, readings: Readings, stated: Convention, usual: Conventio
             )
 
     for hemi in HEMISPHERES:
-        found = _agreement(readings, stated, parts[hemi])
-        if found.strong > _STRONG_SHARE and found.score < _GOOD_DIRECTION:
+        if under(stated, parts[hemi]).scrambled:
             raise InputError(
                 name,
                 f"responds strongly in {hemi}, but follows its anatomy under no convention",
-                "Check that these are this participant's maps, on the same surfaces. If the visual "
-                f"pathway is itself abnormal, give {OPTION} unchecked",
+                "Check that these are this participant's maps, on the same surfaces. "
+                + ABNORMAL_PATHWAY,
             )
 
-    found = _agreement(readings, stated, v1)
-    if found.good and not 1 / _WRONG_SCALE < found.scale < _WRONG_SCALE:
+    found = under(stated, v1)
+    if found.good and not 1 / WRONG_SCALE < found.scale < WRONG_SCALE:
         likely = replace(stated, scale=stated.scale / found.scale)
         raise InputError(
             name,

@@ -1,5 +1,6 @@
 """Slopes from betas that another tool has estimated."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +13,15 @@ from vfcortex.io.bids.inheritance import entities
 from vfcortex.io.manifest import CONDITION
 from vfcortex.measuring.beta_files import BetaFiles
 from vfcortex.measuring.cortex import Cortex
-from vfcortex.measuring.slopes import Results, protocol_words, response_rows
+from vfcortex.measuring.results import Results
+from vfcortex.measuring.slopes import protocol_words, response_rows
+from vfcortex.measuring.volume_checks import ON_SURFACE, check_beta_alignment
 from vfcortex.models.glm.slope import slope_column
+from vfcortex.quality.checks import Check
 from vfcortex.quality.signal import dropout
 
 _LEVEL = ["spatial_frequency", "contrast"]
-# The method record of betas, whose GLM was another tool's.
-_METHOD = {"hrf": "external", "high_pass": "external", "space": "betas"}
+_NO_SERIES = "Betas come without their time series."
 # No BOLD response over most of visual cortex is this large, in percent.
 _LARGEST_RESPONSE = 25.0
 # Cortex is somewhat brighter than the global mean that SPM sets to 100.
@@ -67,9 +70,38 @@ def measure_betas(
 
     percent[lost] = np.nan
     results = slopes_from_betas(levels, percent, partition(positions, ~lost, eye, radius))
-    results.maps["dropout"] = lost.astype(float)
-    results.tables["quality"] = pd.DataFrame({"left_out": [int(missing.sum())]})
-    return results
+    checks = [
+        _check_copies(levels, percent, f"{cortex.visit.name} {eye}"),
+        _check_alignment(rows, cortex, radius),
+        *(Check(name, "not-checked", _NO_SERIES) for name in ("motion", "signal", "timing")),
+    ]
+    left_out = {"left_out": int(missing.sum())}
+    return results + Results(maps={"dropout": lost.astype(float)}, checks=checks, quality=left_out)
+
+
+def _check_copies(levels: pd.DataFrame, percent: Array, source: str) -> Check:
+    """Refuse two runs with the same betas, which would make the standard errors far too small."""
+    known = percent[np.isfinite(percent).all(axis=1)]
+    for _, alike in levels.groupby(_LEVEL):
+        for first, second in combinations(alike.index, 2):
+            if known[:, first].any() and np.array_equal(known[:, first], known[:, second]):
+                runs = " and ".join(map(str, levels["run"][[first, second]]))
+                cause = f"has identical betas in runs {runs}, so they are copies of one acquisition"
+                raise InputError(source, cause, "List each run once in the manifest")
+    return Check("copies", "passed", "No run is a copy of another.")
+
+
+def _check_alignment(rows: pd.DataFrame, cortex: Cortex, radius: float) -> Check:
+    volumes = rows[
+        (rows["hemi"] == "both") & ~rows["file"].astype(str).str.lower().str.endswith(".mat")
+    ]
+    if volumes.empty:
+        return ON_SURFACE
+    strongest = volumes[volumes["contrast"] == volumes["contrast"].max()]
+    baseline = next(iter(volumes["baseline"].dropna()), None)
+    # A baseline that is one frame among the betas would be summed with them.
+    baseline = None if baseline in set(volumes["file"]) else baseline
+    return check_beta_alignment(list(dict.fromkeys(strongest["file"])), baseline, cortex, radius)
 
 
 def _without_excluded(rows: pd.DataFrame, cortex: Cortex) -> pd.DataFrame:
@@ -152,9 +184,7 @@ def slopes_from_betas(levels: pd.DataFrame, percent: Array, sectors: Partition) 
     results, maps = Results(), percent @ weights
     for index, shown in enumerate(frequencies):
         rows = sectors.rows("slope", values[:, index], errors[:, index], shown)
-        results.rows.append(
-            rows.assign(protocol=protocol_words(contrast[frequency == shown]), **_METHOD)
-        )
+        results.rows.append(rows.assign(protocol=protocol_words(contrast[frequency == shown])))
         results.maps[slope_column(shown)] = maps[:, index]
     stimuli = pd.DataFrame(distinct, columns=_LEVEL)
     responses = means @ (same / same.sum(axis=0))

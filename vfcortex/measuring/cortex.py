@@ -81,7 +81,8 @@ class Cortex:
         """fMRIPrep's transform to T1w. Without it, T1w is the scan that FreeSurfer was given."""
         return find_transform(self.visit.study.fmriprep, self.visit.participant, self.session)
 
-    def _points(self, volume: Path) -> Array:
+    def points(self, volume: Path, depth: float = 0.0) -> Array:
+        """The (vertex, 3) scanner RAS, in a volume, ``depth`` mm inward from mid-thickness."""
         transform = self.transform()
         to_t1w = np.eye(4) if transform is None else read_fsnative_to_t1w(transform)
         points = []
@@ -93,7 +94,8 @@ class Cortex:
                     f"does not record c_ras, so its surfaces cannot be placed in {volume.name}",
                     "Restore mri/orig.mgz, or the surfaces as recon-all wrote them",
                 )
-            middle = mesh.middle[self._rows_on(hemi, mesh.sphere)]
+            surface = mesh.middle - depth * mesh.normals if depth else mesh.middle
+            middle = surface[self._rows_on(hemi, mesh.sphere)]
             points.append(apply_affine(to_t1w @ mesh.to_scanner, middle))
         return np.concatenate(points)
 
@@ -122,7 +124,7 @@ class Cortex:
         """Refuse images that do not fit the anatomy, reading only their headers."""
         if "volume" in images.files:
             self.check_native(images.first)
-            voxels_at(images.first, self._points(images.first))
+            voxels_at(images.first, self.points(images.first))
         else:
             for hemi in HEMISPHERES:
                 self._sphere_of(images.files[hemi], hemi, images.space)
@@ -130,7 +132,7 @@ class Cortex:
     def read(self, images: Images) -> Array:
         """The images' values at the vertices, as float32 (vertex, volume)."""
         if "volume" in images.files:
-            return sample_volume(images.first, self._points(images.first))
+            return sample_volume(images.first, self.points(images.first))
         parts = []
         for hemi in HEMISPHERES:
             path = images.files[hemi]

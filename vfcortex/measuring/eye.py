@@ -14,32 +14,15 @@ from vfcortex.field.summarise import partition
 from vfcortex.io.bids.inheritance import number_field
 from vfcortex.mapping.template import wang_areas
 from vfcortex.measuring.cortex import Cortex
-from vfcortex.measuring.curves import measure_curves
-from vfcortex.measuring.loading import LoadedScan, load_scan
+from vfcortex.measuring.loading import load_scan
+from vfcortex.measuring.results import Results
+from vfcortex.measuring.run_checks import CopyFinder, check_runs
 from vfcortex.measuring.scans import Scan
-from vfcortex.measuring.slopes import Results, measure_slopes
+from vfcortex.measuring.slopes import measure_slopes
+from vfcortex.measuring.tuning_sectors import measure_tuning
+from vfcortex.measuring.volume_checks import check_bold_alignment
 from vfcortex.models.design import Run
 from vfcortex.models.glm.hrf import NAMED, Hrf
-from vfcortex.quality.response import split_half, timing_offset
-
-
-def _run_row(loaded: LoadedScan, v1: Array, hrf: Hrf, high_pass: float | None) -> dict[str, object]:
-    scan, good = loaded.scan, v1 & ~loaded.dropout
-    confounds = scan.confounds
-    return {
-        "run": scan.files.name,
-        "task": scan.task,
-        "kind": scan.kind,
-        "n_volumes": scan.n_volumes,
-        "tr": scan.tr,
-        "mean_fd": confounds.displacement[1:].mean() if confounds else np.nan,
-        "max_fd": confounds.displacement.max() if confounds else np.nan,
-        "censored": confounds.censored.mean() if confounds else np.nan,
-        "tsnr": np.median(loaded.tsnr[good]) if good.any() else np.nan,
-        "split_half": split_half(loaded.run, good, hrf, high_pass),
-        "timing_offset": timing_offset(loaded.run, good, hrf, high_pass) or np.nan,
-        "hrf": hrf.name,
-    }
 
 
 def _choose_hrf(cortex: Cortex, runs: Sequence[Run], chosen: Array) -> Hrf:
@@ -54,11 +37,20 @@ def _choose_hrf(cortex: Cortex, runs: Sequence[Run], chosen: Array) -> Hrf:
 
 
 def measure_gratings(
-    scans: Sequence[Scan], cortex: Cortex, positions: pd.DataFrame, eye: str, radius: float
+    scans: Sequence[Scan],
+    cortex: Cortex,
+    positions: pd.DataFrame,
+    eye: str,
+    radius: float,
+    copies: CopyFinder,
 ) -> Results:
-    """Slopes, tuning metrics and run quality, from runs of gratings."""
+    """Slopes, tuning metrics and the checks on the images, from runs of gratings.
+
+    ``positions`` has a row for each of the cortex's vertices, and ``radius`` is in degrees.
+    """
     high_pass = cortex.visit.settings.high_pass
     loaded = [load_scan(scan, cortex, eye) for scan in track(scans, f"Reading {eye} runs")]
+    checks = [copies.check(item) for item in loaded]
     missing = np.any([np.isnan(item.run.bold[:, 0]) for item in loaded], axis=0)
     lost = np.any([item.dropout for item in loaded], axis=0)
     sectors = partition(positions, ~lost, eye, radius)
@@ -73,19 +65,15 @@ def measure_gratings(
     except InputError as error:
         files = listed(sorted({str(scan.files.events) for scan in scans}))
         raise InputError(files, error.cause, error.remedy) from error
-    curves = measure_curves(runs, positions, sectors, hrf, high_pass)
-    maps = {name: np.where(lost, np.nan, m) for name, m in (slopes.maps | curves.maps).items()}
-    tables = slopes.tables | {
-        "runs": pd.DataFrame([_run_row(item, v1, hrf, high_pass) for item in loaded]),
-        "quality": pd.DataFrame({"left_out": [int(missing.sum())]}),
-    }
-    method = {
-        "hrf": "fit" if str(cortex.visit.settings.hrf).lower() == "fit" else hrf.identity,
-        "high_pass": "none" if high_pass is None else f"{high_pass:g}",
-        "space": ", ".join(sorted({scan.images.space for scan in scans})),
-    }
-    rows = [table.assign(**method) for table in slopes.rows + curves.rows]
-    return Results(rows, maps | {"dropout": lost.astype(float)}, tables)
+    results = slopes + measure_tuning(runs, positions, sectors, hrf, high_pass)
+    maps = {name: np.where(lost, np.nan, values) for name, values in results.maps.items()}
+    checks += check_bold_alignment(loaded, cortex, radius)
+    evidence = Results(
+        maps=maps | {"dropout": lost.astype(float)},
+        checks=checks,
+        quality={"left_out": int(missing.sum())},
+    )
+    return results + evidence + check_runs(loaded, v1, sectors, hrf, high_pass)
 
 
 def measure_motion(scans: Sequence[Scan], cortex: Cortex, eye: str) -> pd.DataFrame:

@@ -1,45 +1,69 @@
 """A visit's eye-tracking: how steady the gaze was, and what that is predicted to cost."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
+from vfcortex.errors import InputError, warn
 from vfcortex.io.bids.runs import RunFiles
 from vfcortex.io.gaze.bids import find_recording
 from vfcortex.io.gaze.recording import read_gaze
+from vfcortex.measuring.account import InputUse
+from vfcortex.measuring.results import Results
 from vfcortex.measuring.scans import Scan
 from vfcortex.measuring.study import Visit
+from vfcortex.quality.checks import Check
 from vfcortex.quality.fixation import fixation
+from vfcortex.quality.judgement import check_gaze
 
 
 def recording_of(visit: Visit, run: RunFiles, eye: str) -> Path | None:
+    """The file that holds a run's gaze, if there is just one. `read_recordings` says why not."""
     if visit.settings.gaze is not None:
         return Path(visit.settings.gaze)
-    return find_recording(run.raw, visit.study.folder, eye=eye)
+    with suppress(InputError):
+        return find_recording(run.raw, visit.study.folder, eye=eye)
+    return None
 
 
-def gaze_tables(
-    visit: Visit, eye: str, scans: Sequence[Scan], frequencies: Iterable[float]
-) -> dict[str, pd.DataFrame]:
-    """The ``gaze`` and ``gaze_loss`` tables for one eye; none if it was not tracked."""
-    settings, recordings = visit.settings, {}
+def read_recordings(
+    visit: Visit, eye: str, scans: Sequence[Scan]
+) -> tuple[dict[str, pd.DataFrame], list[InputUse]]:
+    """One eye's recordings by run, and those that could not be read, which cost nothing more."""
+    settings, recordings, unread = visit.settings, {}, []
     scale, screen = settings.pixels_per_degree, settings.screen
     read = partial(read_gaze, eye=eye, pixels_per_degree=scale, screen=screen)
+    sources: dict[str, Scan | None] = {scan.files.name: scan for scan in scans}
     if settings.gaze is not None:
-        recordings[Path(settings.gaze).name] = read(settings.gaze)
-    else:
-        for scan in scans:
-            if path := recording_of(visit, scan.files, eye):
-                duration = scan.n_volumes * scan.tr
-                recordings[scan.files.name] = read(path, duration=duration)
+        sources = {Path(settings.gaze).name: None}
+    for name, scan in sources.items():
+        try:
+            if scan is None:
+                recordings[name] = read(settings.gaze or "")
+            elif path := find_recording(scan.files.raw, visit.study.folder, eye=eye):
+                recordings[name] = read(path, duration=scan.n_volumes * scan.tr)
+        except InputError as error:
+            unread.append(InputUse(name, "gaze", False, str(error)))
+    return recordings, unread
+
+
+def measure_gaze(
+    recordings: Mapping[str, pd.DataFrame], eye: str, frequencies: Iterable[float]
+) -> Results:
+    """The ``gaze`` and ``gaze_loss`` tables and the checks of one eye. Frequencies are in cpd."""
     if not recordings:
-        return {}
+        return Results(checks=[Check("gaze", "not-checked", "Gaze was not recorded or not read.")])
 
     from vfcortex.observer.smear import gaze_loss
 
-    tables = {"gaze": pd.DataFrame([{"run": n} | fixation(g) for n, g in recordings.items()])}
-    if tested := sorted(frequencies):
-        tables["gaze_loss"] = gaze_loss(list(recordings.values()), tested, eye=eye)
-    return tables
+    rows = [{"run": name} | fixation(gaze) for name, gaze in recordings.items()]
+    tables = {"gaze": pd.DataFrame(rows)}
+    try:
+        if tested := sorted(frequencies):
+            tables["gaze_loss"] = gaze_loss(list(recordings.values()), tested, eye=eye)
+    except InputError as error:
+        warn(f"The loss from {eye}'s eye movements was not predicted. {error}")
+    return Results(tables=tables, checks=[check_gaze(row) for row in rows])

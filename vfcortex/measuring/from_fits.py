@@ -11,7 +11,7 @@ from vfcortex.field.sectors import DEFAULT_RADIUS
 from vfcortex.field.summarise import Partition, partition
 from vfcortex.io.stored.vertex_tables import SLOPE, read_fits, read_positions
 from vfcortex.io.tables.cells import participant_id, session_id
-from vfcortex.measuring.curves import tuning_rows
+from vfcortex.measuring.tuning_sectors import tuning_rows
 
 _KEYS = ["hemi", "vertex"]
 _SIDES = {"lh": "lh", "l": "lh", "left": "lh", "rh": "rh", "r": "rh", "right": "rh"}

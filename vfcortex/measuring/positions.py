@@ -6,16 +6,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, listed
 from vfcortex.io.images.surfaces import read_label
 from vfcortex.mapping.atlas import Atlas
+from vfcortex.mapping.conventions import Convention, parse_convention
 from vfcortex.mapping.imported import ImportedMaps, import_maps
+from vfcortex.mapping.orientation import confirm_fitted
 from vfcortex.mapping.prf import MAX_SIZE, hybrid_positions, mapping_agreement, prf_positions
 from vfcortex.mapping.template import flatten
 from vfcortex.measuring.cortex import Cortex
 from vfcortex.measuring.loading import load_scan
 from vfcortex.measuring.scans import Scan, describe_scan
 from vfcortex.measuring.study import Visit
+from vfcortex.quality.checks import Check
+
+# The atlas's eccentricities err by about a quarter. A radius given as the width halves them.
+_DOUBTFUL_SCALE = 1.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +32,7 @@ class Positions:
     mapping: str
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    checks: list[Check] = field(default_factory=list)
 
 
 def label_files(visit: Visit) -> dict[str, Path]:
@@ -76,9 +83,10 @@ def locate(cortex: Cortex, prf_scans: list[tuple[Scan, Cortex]], radius: float) 
         prfs = _fit_prfs(prf_scans)
         names = ", ".join(scan.files.name for scan, _ in prf_scans)
         notes = [f"pRFs were fitted to {names}."]
+        check = _check_fitted(prfs, cortex, prf_scans)
     else:
         maps = imported_maps(cortex)
-        prfs, source = maps.table, "imported"
+        prfs, source, check = maps.table, "imported", _orientation(confirmed=maps.confirmed)
         notes = [f"Positions were imported from {maps.source}.", *maps.notes]
         if not maps.measured or prfs["size"].isna().all():
             # The filter on size weeds out bad fits. A template has none; some maps give no size.
@@ -89,7 +97,30 @@ def locate(cortex: Cortex, prf_scans: list[tuple[Scan, Cortex]], radius: float) 
             mapping = "prf" if maps.measured else "imported"
     place = hybrid_positions if mapping == "hybrid" else prf_positions
     tables = {"mapping_agreement": mapping_agreement(atlas, prfs, radius=radius)}
-    return Positions(place(atlas, prfs, source=source), mapping, tables, notes)
+    return Positions(place(atlas, prfs, source=source), mapping, tables, notes, [check])
+
+
+def _orientation(*, confirmed: bool) -> Check:
+    if confirmed:
+        return Check("orientation", "passed", "The map's sides agree with the anatomy.")
+    detail = (
+        "The map's sides are unconfirmed: too little responds, or the check was turned off."
+    )
+    return Check("orientation", "not-checked", detail)
+
+
+def _check_fitted(prfs: pd.DataFrame, cortex: Cortex, scans: list[tuple[Scan, Cortex]]) -> Check:
+    if not parse_convention(cortex.visit.settings.maps_convention, Convention()).checked:
+        return _orientation(confirmed=False)
+    apertures = listed(sorted({str(scan.files.aperture) for scan, _ in scans}))
+    found = confirm_fitted(apertures, prfs, cortex.vertices)
+    if found.good and not 1 / _DOUBTFUL_SCALE < found.scale < _DOUBTFUL_SCALE:
+        detail = (
+            f"The pRFs' eccentricities are {found.scale:.2g} times the atlas's. Check that "
+            "ApertureWidth is from edge to edge, and not a radius."
+        )
+        return Check("orientation", "warning", detail, found.scale)
+    return _orientation(confirmed=found.good)
 
 
 def imported_maps(cortex: Cortex) -> ImportedMaps:

@@ -1,13 +1,13 @@
 """One eye's contrast slopes, for each vertex and sector."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
 from vfcortex.field.summarise import Partition
+from vfcortex.measuring.results import Results
 from vfcortex.models.design import Run
 from vfcortex.models.glm.hrf import Hrf
 from vfcortex.models.glm.slope import SlopeDesign, slope_column, slope_design
@@ -18,15 +18,6 @@ _BLOCK = 6.0
 # A frequency shown only below this share of its task's top contrast is there to find a threshold.
 # A slope would extrapolate wildly from it.
 _FAINT = 0.5
-
-
-@dataclass(frozen=True, eq=False)
-class Results:
-    """What one step adds for an eye: rows of the sector table, vertex maps, and other tables."""
-
-    rows: list[pd.DataFrame] = field(default_factory=list)
-    maps: dict[str, Array] = field(default_factory=dict)
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
 
 
 def protocol_words(contrasts: Iterable[float], *, brief: bool = False) -> str:

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,22 +11,27 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import StrPath
-from vfcortex.errors import InputError, listed
-from vfcortex.field.schema import CONTEXT, METHOD_VERSION, REQUIRED, UNITS
-from vfcortex.field.sectors import DEFAULT_RADIUS
+from vfcortex.errors import InputError, listed, warn
+from vfcortex.field.schema import CONTEXT, REQUIRED, UNITS
 from vfcortex.measurement import Measurement
-from vfcortex.measuring.acquisition import scanner
+from vfcortex.measuring.account import InputUse, inputs_table
 from vfcortex.measuring.eye import measure_gratings, measure_motion
 from vfcortex.measuring.finding import find_visits
-from vfcortex.measuring.fixation import gaze_tables
+from vfcortex.measuring.fixation import measure_gaze, read_recordings
 from vfcortex.measuring.inspection import Inspection, inspect
-from vfcortex.measuring.positions import locate
+from vfcortex.measuring.method import method_columns, stated_radii
+from vfcortex.measuring.positions import Positions, locate
+from vfcortex.measuring.results import Results
+from vfcortex.measuring.run_checks import CopyFinder
 from vfcortex.measuring.scans import Scan
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.shape import shape_table
-from vfcortex.measuring.slopes import Results
 from vfcortex.measuring.study import Study, Visit
-from vfcortex.quality.judgement import judge
+from vfcortex.quality.checks import checks_table
+from vfcortex.quality.judgement import check_slopes, judge
+
+# Checks whose faults lie in the files or the settings, so that measuring again can mend them.
+_MENDABLE = ("alignment", "orientation", "presentation", "signal", "timing", "volumes")
 
 
 def measure(
@@ -71,37 +76,33 @@ def _all_of(problems: list[InputError]) -> InputError:
 def _measure(visit: Visit, found: Inspection) -> Measurement:
     cortex, settings = found.cortex, visit.settings
     assert cortex is not None
-    radius, assumed, notes = _stimulus_radius(visit, found.scans)
-    positions = locate(cortex, found.prf_scans, radius)
+    method = method_columns(visit, found.scans)
+    positions = locate(cortex, found.prf_scans, method["stimulus_radius"])
     vertices = positions.vertices
-    eyes = _measure_eyes(visit, found, vertices, radius)
+    eyes, unread = _measure_eyes(visit, found, positions, method["stimulus_radius"])
 
     tables = _stack(eyes) | positions.tables | {"calibration": cortex.atlas.calibration}
     maps = {f"{eye}_{name}": m for eye, result in eyes.items() for name, m in result.maps.items()}
     tables["vertices"] = pd.concat([vertices, pd.DataFrame(maps, vertices.index)], axis=1)
+    tables["inputs"] = inputs_table([*found.inputs, *unread])
     if "responses" in tables and not (shape := shape_table(tables["responses"])).empty:
         tables["shape"] = shape
     facts = visit.facts()
-    context = {
+    context = method | {
         "participant_id": visit.participant,
         "session_id": visit.session,
         "mapping": positions.mapping,
         "date": facts["date"],
         "age": facts["age"],
-        "site": facts["site"] or _first(scan.fields.get("InstitutionName") for scan in found.scans),
-        "scanner": _first(scanner(scan.fields) for scan in found.scans),
-        "stimulus_radius": radius,
-        "simulated": visit.study.simulated() or any(s.fields.get("Simulated") for s in found.scans),
     }
-    method = {"calibration": settings.calibration, "method_version": float(METHOD_VERSION)}
-    sectors = _sector_table(eyes, context | method | {"anatomy": _digest(vertices)})
+    sectors = _sector_table(eyes, context | {"anatomy": _digest(vertices)})
     info = context | _how_measured(visit, found.scans, tables)
     info |= {
         "name": facts["name"],
-        "radius_assumed": assumed,
+        "radius_assumed": not (settings.stimulus_radius or stated_radii(found.scans)),
         "n_vertices": {hemi: mesh.n_vertices for hemi, mesh in cortex.atlas.hemispheres.items()},
         "high_pass": settings.high_pass,
-        "notes": notes + positions.notes + _notes(visit, found.scans, sectors, tables),
+        "notes": [*_warnings(visit, eyes), *positions.notes, *_notes(visit, found.scans, sectors)],
     }
     return Measurement(sectors, tables, info)
 
@@ -122,9 +123,10 @@ def _sector_table(eyes: Mapping[str, Results], context: Mapping[str, Any]) -> pd
 
 
 def _measure_eyes(
-    visit: Visit, found: Inspection, vertices: pd.DataFrame, radius: float
-) -> dict[str, Results]:
-    cortex, eyes = found.cortex, {}
+    visit: Visit, found: Inspection, positions: Positions, radius: float
+) -> tuple[dict[str, Results], list[InputUse]]:
+    """Each eye's results, and the gaze recordings that could not be read."""
+    cortex, vertices, eyes = found.cortex, positions.vertices, {}
     assert cortex is not None
     if visit.settings.betas is not None:
         from vfcortex.measuring.betas import measure_betas
@@ -135,30 +137,33 @@ def _measure_eyes(
     for scan in found.scans:
         for eye in scan.eyes:
             seen[scan.kind, eye].append(scan)
+    copies, unread = CopyFinder(), []
     for (kind, eye), scans in sorted(seen.items()):
         if kind == "gratings":
-            eyes[eye] = measure_gratings(scans, cortex, vertices, eye, radius)
+            eyes[eye] = measure_gratings(scans, cortex, vertices, eye, radius, copies)
         else:
             eyes.setdefault(eye, Results()).tables["motion"] = measure_motion(scans, cortex, eye)
     for eye, result in eyes.items():
         if result.rows:
-            _add_quality(visit, eye, result, seen["gratings", eye])
-    return eyes
+            recordings, failed = read_recordings(visit, eye, seen["gratings", eye])
+            unread += failed
+            frequencies = pd.concat(result.rows)["spatial_frequency"].dropna().unique()
+            more = measure_gaze(recordings, eye, frequencies) + Results(checks=positions.checks)
+            eyes[eye] = _judged(result + more)
+    for use in dict.fromkeys(unread):
+        warn(f"Gaze was not judged. {use.reason}")
+    return eyes, unread
 
 
-def _add_quality(visit: Visit, eye: str, result: Results, scans: list[Scan]) -> None:
-    rows, tables = pd.concat(result.rows), result.tables
-    tables |= gaze_tables(visit, eye, scans, rows["spatial_frequency"].dropna().unique())
-    runs = tables.get("runs", pd.DataFrame(columns=["run", "split_half"]))
-    if "gaze" in tables:
-        lost = tables["gaze"][["run", "lost"]].rename(columns={"lost": "gaze_lost"})
-        runs = runs.merge(lost, "outer", "run")
-    finding = judge(rows, runs)
-    tables["quality"] = tables["quality"].assign(
-        split_half=runs["split_half"].astype(float).mean(),
-        finding=finding.finding,
-        reason=finding.reason,
-    )
+def _judged(result: Results) -> Results:
+    """Add the tables ``checks`` and ``quality``, once all of an eye's evidence is in."""
+    rows = pd.concat(result.rows)
+    more = check_slopes(rows)
+    finding, reason = judge(rows, result.checks + more)
+    unmeasured = dict.fromkeys(("left_out", "split_half", "delay", "timing_cost"), np.nan)
+    quality = pd.DataFrame([unmeasured | result.quality | {"finding": finding, "reason": reason}])
+    tables = {"quality": quality, "checks": checks_table(result.checks + more)}
+    return result + Results(tables=tables, checks=more)
 
 
 def _stack(eyes: Mapping[str, Results]) -> dict[str, pd.DataFrame]:
@@ -169,17 +174,6 @@ def _stack(eyes: Mapping[str, Results]) -> dict[str, pd.DataFrame]:
             columns = ["eye", *table.columns.drop("eye", errors="ignore")]
             parts[name].append(table.assign(eye=eye)[columns])
     return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
-
-
-def _stimulus_radius(visit: Visit, scans: list[Scan]) -> tuple[float, bool, list[str]]:
-    """The radius, whether it was assumed, and what the report must say of it."""
-    stated = sorted({scan.radius for scan in scans if scan.radius and scan.kind == "gratings"})
-    if visit.settings.stimulus_radius is not None:
-        return float(visit.settings.stimulus_radius), False, []
-    if not stated:
-        return DEFAULT_RADIUS, True, []
-    notes = [f"The runs' stimulus radii differ ({listed(stated)}°); the smallest is used."]
-    return stated[0], False, notes if len(stated) > 1 else []
 
 
 def _how_measured(
@@ -199,10 +193,23 @@ def _how_measured(
     }
 
 
-def _notes(
-    visit: Visit, scans: list[Scan], sectors: pd.DataFrame, tables: Mapping[str, pd.DataFrame]
-) -> list[str]:
+def _warnings(visit: Visit, eyes: Mapping[str, Results]) -> list[str]:
+    """Warn of faults that the user can mend, and return the warnings for the report's notes."""
     notes = []
+    for eye, result in eyes.items():
+        for check in result.checks:
+            sentence = f"{check.run or eye}: {check.detail}"
+            if check.status in ("warning", "failed") and check.name in _MENDABLE:
+                warn(sentence if check.run else f"{visit.name} {sentence}")
+            if check.status == "warning":  # a failure is printed as its eye's reason
+                notes.append(sentence)
+    return list(dict.fromkeys(notes))
+
+
+def _notes(visit: Visit, scans: list[Scan], sectors: pd.DataFrame) -> list[str]:
+    notes = []
+    if visit.settings.stimulus_radius is None and len(radii := stated_radii(scans)) > 1:
+        notes.append(f"The runs' stimulus radii differ ({listed(radii)}°); the smallest is used.")
     v1 = sectors[(sectors["area"] == "V1") & (sectors["layout"] == "ring-quadrant")]
     if ((v1["mapping"] == "prf") & (v1["status"] == "not-mapped")).any():
         notes.append(
@@ -215,17 +222,7 @@ def _notes(
         notes.append("Betas were estimated elsewhere, so motion and tSNR were not judged.")
     if visit.excluded:
         notes.append(f"Runs matching {listed(visit.excluded)} were excluded on request.")
-    if "gaze" in tables:
-        notes += [
-            f"{row.run}: {row.warning}"
-            for row in tables["gaze"].itertuples()
-            if pd.notna(row.warning)
-        ]
     return notes
-
-
-def _first(values: Iterable[Any]) -> Any:
-    return next(filter(None, values), None)
 
 
 def _digest(vertices: pd.DataFrame) -> str:

@@ -9,8 +9,8 @@ from scipy import fft, ndimage
 
 from vfcortex.arrays import Array
 
-# The thickness of the cortex, in mm. With a larger error, the samples miss grey matter.
-MAX_SHIFT_MM = 3.0
+# In mm. With this error the samples miss the cortex. A sound image can peak a voxel away.
+MAX_SHIFT_MM = 4.0
 # From mid-thickness, this many mm inward is white matter.
 WHITE_DEPTH_MM = 2.5
 _SEARCH_MM = 25.0
@@ -35,7 +35,7 @@ class Alignment:
 
 
 def by_anatomy(image: Array, affine: Array, grey: Array, white: Array) -> Alignment | None:
-    """Find the shift that best separates grey from white matter, as boundary-based registration does.
+    """Find the shift that best parts grey from white matter, as boundary-based registration does.
 
     Parameters
     ----------

@@ -10,14 +10,13 @@ from vfcortex.arrays import Array
 # Upper limits of the 95% ellipse in deg². Cortical maps have been seen to hold up at the first
 # two, and slopes to fall at the third.
 GRADES = {"steady": 2.7, "unsteady": 20.0, "poor": 134.0, "very-poor": np.inf}
+# Beyond this share of time with the eye lost, the slopes are more than 2 dB low.
 MOST_LOST = 0.25
+# Degrees. A larger offset carries the central ring's cortex into the next ring.
 LARGEST_OFFSET = 2.0
-UNITS = {
-    **dict.fromkeys(("bcea63", "bcea95"), "deg²"),
-    **dict.fromkeys(("offset", "offset_x", "offset_y", "sd_x", "sd_y"), "degrees, y up"),
-    "lost": "fraction of samples",
-    **dict.fromkeys(("duration", "unrecorded", "lost_time", "longest_loss"), "s"),
-}
+# Gaze along one line has almost no area, yet blurs the map. So the ellipse that is graded is at
+# least this wide, as a share of its length.
+_NARROWEST = 0.5
 _FEWEST_SAMPLES = 3
 
 
@@ -37,23 +36,29 @@ def fixation(gaze: pd.DataFrame) -> dict[str, Any]:
     Returns
     -------
     dict
-        The keys of `UNITS`, and ``rho``; ``grade``, which is one of `GRADES`, or ``lost`` if the
-        eye was missing for over half of the time; and ``warning``, a sentence or None.
+        The columns of the table ``gaze``. ``grade`` is one of `GRADES`, or ``lost`` if the eye was
+        missing for over half of the time, and ``warning`` is a sentence or None.
     """
     time, x, y = gaze[["time", "x", "y"]].to_numpy(float).T
     usable = np.isfinite(x) & np.isfinite(y)
     lost = gaze["lost"].to_numpy(bool) if "lost" in gaze else ~usable
     row: dict[str, Any] = _ellipse(x[usable], y[usable]) | _timing(time, lost)
-    graded = (name for name, limit in GRADES.items() if row["bcea95"] <= limit)
+    graded = (name for name, limit in GRADES.items() if _graded_area(row) <= limit)
     row["grade"] = "lost" if row["lost"] > 0.5 else next(graded, "lost")
     return row | {"warning": " ".join(_warnings(row)) or None}
 
 
+def _graded_area(row: dict[str, Any]) -> float:
+    """The 95% ellipse's area in deg², once it is widened to `_NARROWEST`."""
+    return float(np.maximum(row["bcea95"], bcea(row["sd_long"], _NARROWEST * row["sd_long"], 0)))
+
+
 def _ellipse(x: Array, y: Array) -> dict[str, float]:
-    mean_x = mean_y = sd_x = sd_y = rho = np.nan
+    mean_x = mean_y = sd_x = sd_y = sd_long = rho = np.nan
     if len(x) >= _FEWEST_SAMPLES:
         mean_x, mean_y, covariance = float(x.mean()), float(y.mean()), np.cov(x, y)
         sd_x, sd_y = np.sqrt(covariance.diagonal()).tolist()
+        sd_long = float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))
         rho = float(np.clip(covariance[0, 1] / (sd_x * sd_y), -1, 1)) if sd_x * sd_y else 0.0
     return {
         "bcea63": bcea(sd_x, sd_y, rho, 0.63),
@@ -63,6 +68,7 @@ def _ellipse(x: Array, y: Array) -> dict[str, float]:
         "offset_y": mean_y,
         "sd_x": sd_x,
         "sd_y": sd_y,
+        "sd_long": sd_long,
         "rho": rho,
     }
 
@@ -91,6 +97,11 @@ def _warnings(row: dict[str, Any]) -> list[str]:
         found.append(
             f"Gaze ranged over {row['bcea95']:.0f} deg², beyond the {GRADES['unsteady']:g} deg² at "
             "which maps are known to hold; responses may be lowered, most at high frequencies."
+        )
+    elif _graded_area(row) > GRADES["unsteady"]:
+        found.append(
+            f"Gaze swung along one axis with an SD of {row['sd_long']:.1f}°, which blurs the map "
+            "although its ellipse is small."
         )
     if row["offset"] > LARGEST_OFFSET:
         found.append(

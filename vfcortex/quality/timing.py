@@ -183,7 +183,9 @@ def _without(basis: Array, rows: Array) -> Array:
 def _autoregression(residuals: Array, tr: float) -> Array:
     """Yule-Walker coefficients, from the mean autocorrelation of (region, volume) residuals."""
     order, n = max(1, round(_NOISE_MEMORY / tr)), residuals.shape[1]
-    products = np.array([np.vecdot(residuals[:, k:], residuals[:, : n - k]) for k in range(order + 1)])
+    products = np.array(
+        [np.vecdot(residuals[:, k:], residuals[:, : n - k]) for k in range(order + 1)]
+    )
     correlation = (products / products[0].clip(1e-30)).mean(axis=1)
     return np.asarray(linalg.solve_toeplitz(np.r_[1 + 1e-6, correlation[1:-1]], correlation[1:]))
 

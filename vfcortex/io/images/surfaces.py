@@ -4,6 +4,7 @@ import os
 import struct
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -49,6 +50,22 @@ class Hemisphere:
     @property
     def n_vertices(self) -> int:
         return len(self.middle)
+
+    @cached_property
+    def normals(self) -> Array:
+        """(vertex, 3) unit vectors that point out of the brain."""
+        a, b, c = (self.middle[self.faces[:, corner]] for corner in range(3))
+        across = np.cross(b - a, c - a)
+        across *= np.sign(
+            np.vecdot(a, across).sum()
+        )  # whichever way the triangles wind
+        total = np.column_stack(
+            [
+                np.bincount(self.faces.ravel(), np.repeat(axis, 3), self.n_vertices)
+                for axis in across.T
+            ]
+        )
+        return np.asarray(total / np.linalg.norm(total, axis=1, keepdims=True).clip(1e-12))
 
     def vertex_areas(self) -> Array:
         """A third of the mid-thickness area of each vertex's triangles, in mm²."""

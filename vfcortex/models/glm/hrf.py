@@ -1,6 +1,5 @@
 """Haemodynamic response functions."""
 
-import hashlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,14 +28,6 @@ class Hrf:
     name: str
     samples: Array
     step: float | None = STEP
-
-    @property
-    def identity(self) -> str:
-        """The name or, for a user's own samples, their digest: a file's name proves nothing."""
-        if self.step is not None:
-            return self.name
-        # Single precision, so that the same curve saved as text and as .npy is one HRF.
-        return "file-" + hashlib.sha256(self.samples.astype("<f4").tobytes()).hexdigest()[:12]
 
 
 def gamma_density(t: Array, shape: float, scale: float) -> Array:

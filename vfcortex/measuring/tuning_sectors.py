@@ -9,7 +9,7 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.field.schema import UNITS
 from vfcortex.field.summarise import FREQUENCY_METRICS, Partition
-from vfcortex.measuring.slopes import Results
+from vfcortex.measuring.results import Results
 from vfcortex.models.design import Run
 from vfcortex.models.glm.hrf import Hrf
 
@@ -45,7 +45,7 @@ def _protocol(runs: Sequence[Run]) -> str:
     )
 
 
-def measure_curves(
+def measure_tuning(
     runs: Sequence[Run],
     vertices: pd.DataFrame,
     sectors: Partition,

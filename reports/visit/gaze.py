@@ -18,8 +18,9 @@ from vfcortex.reports.visit.data import Row, VisitView
 
 # 95% of a two-dimensional normal distribution lies within this many standard deviations.
 _REACH = math.sqrt(-2 * math.log(0.05))
-_PLOT = 120.0
-_KEY = 22.0
+_PLOT = 120.0  # points
+_KEY = 22.0  # points
+_ORDER = {grade: rank for rank, grade in enumerate([*GRADES, "lost"])}
 
 
 def in_brief(visit: VisitView, eye: str) -> str:
@@ -27,7 +28,7 @@ def in_brief(visit: VisitView, eye: str) -> str:
     runs = visit.records("gaze", eye=eye)
     if not runs:
         return "fixation not recorded"
-    worst = max(runs, key=lambda run: (run.get("grade") == "lost", run.get("bcea95", math.inf)))
+    worst = max(runs, key=lambda run: _ORDER.get(str(run.get("grade")), -1))
     return f"fixation {_grade(worst)}"
 
 
@@ -46,16 +47,17 @@ def draw(flow: Flow, visit: VisitView) -> None:
 def _fixation(flow: Flow, runs: list[Row]) -> None:
     rows = [
         [
-            wording.joined([run.get("eye"), str(run.get("run", "")).split("_")[-1]], " "),
-            *(number(run.get(name)) for name in ("bcea63", "bcea95")),
+            _label(run),
+            *(number(run.get(name)) for name in ("bcea63", "bcea95", "sd_long")),
             ", ".join(number(run.get(name), signed=True) for name in ("offset_x", "offset_y")),
             wording.percent(run.get("lost")),
             _grade(run),
         ]
         for run in runs
     ]
-    header = ["Run", "BCEA 63%, deg²", "BCEA 95%, deg²", "Offset x, y, °", "Eye lost", "Grade"]
-    table = Table(header, rows, align="lrrrrl", size=7)
+    header = ["Run", "BCEA 63%,\ndeg²", "BCEA 95%,\ndeg²", "Long axis\nSD, °", "Offset x, y, °"]
+    header += ["Eye lost", "Grade"]
+    table = Table(header, rows, align="lrrrrrl", size=7)
     height = table.height(flow.free.width - _PLOT - 12)
     beside = height <= 2 * _PLOT
     flow.heading("Fixation", keep=max(_PLOT + _KEY, height * beside))
@@ -69,10 +71,18 @@ def _fixation(flow: Flow, runs: list[Row]) -> None:
     limits = (f"{name} up to {most:g}" for name, most in GRADES.items() if math.isfinite(most))
     flow.paragraph(
         "Each ellipse holds 95% of one run's gaze, and its area (BCEA) sets the grade: "
-        f"{wording.in_words(limits)} deg². Time with the eye lost or shut can mimic a blind field.",
+        f"{wording.in_words(limits)} deg². A thin ellipse is graded as if half as wide as it is "
+        "long. Time with the eye lost or shut can mimic a blind field.",
         size=7,
         colour=MUTED,
     )
+
+
+def _label(run: Row) -> str:
+    """The eye, and the parts of the run's name that tell it from that eye's others."""
+    parts = str(run.get("run", "")).split("_")
+    own = [part for part in parts if not part.startswith(("sub-", "ses-", "acq-O"))]
+    return wording.joined([run.get("eye"), *own], " ")
 
 
 def _ellipses(page: Page, box: Box, runs: list[Row]) -> None:

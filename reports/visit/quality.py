@@ -1,7 +1,10 @@
 """The evidence that a visit's data can, or cannot, be trusted."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
+from vfcortex.errors import listed
+from vfcortex.measuring.account import in_words
 from vfcortex.reports.kit import wording
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
@@ -10,14 +13,31 @@ from vfcortex.reports.kit.symbols import Mark
 from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import MISSING, number
 from vfcortex.reports.visit import gaze
-from vfcortex.reports.visit.data import VisitView
+from vfcortex.reports.visit.data import Row, VisitView
 
 _FINDINGS = {"good": "good", "no-response": "sound, but no response", "bad-data": "unreliable"}
 _PARTLY_JUDGED = {
     "good": "only partly judged",
     "no-response": "no response, only partly judged",
 }
-_CHECKS = {"mean_fd": "head motion", "tsnr": "tSNR"}
+_NEEDS_SERIES = {"mean_fd": "head motion", "tsnr": "tSNR"}
+# Each check's name on the page, its figure, and what passing it means.
+_CHECKS = {
+    "motion": ("Head motion", "{:.2f} mm", "Mean movement a volume, in the worst run."),
+    "signal": ("Signal", "tSNR {:,.0f}", "The signal's scale and noise are possible."),
+    "noise": ("Noise", "{:.2f}%", "The standard error of V1's mean slope."),
+    "coverage": ("Coverage", "{:.0%} lost", "The share of V1 with no usable signal."),
+    "timing": ("Timing", "{:+.1f} s", "The response's measured delay, against the onsets."),
+    "alignment": ("Alignment", "", "The volume lies where the surfaces do."),
+    "orientation": ("Orientation", "", "The measured map's sides agree with the anatomy."),
+    "volumes": ("Volumes", "", "Every volume holds an image of the brain."),
+    "copies": ("Copies", "", "No run is a copy of another."),
+    "gaze": ("Fixation", "{:.1f} deg²", "The area that holds 95% of the gaze, in the worst run."),
+    "presentation": ("Display", "", "The stimulus ran as planned."),
+}
+# The clinic report has one page for all of this, so long lists stop at so many sentences.
+_MOST_DETAILS = 2
+_MOST_UNUSED = 4
 
 
 def in_brief(visit: VisitView, eye: str) -> str:
@@ -26,7 +46,7 @@ def in_brief(visit: VisitView, eye: str) -> str:
     motion = [run["mean_fd"] for run in runs if "mean_fd" in run]
     parts = [
         _unjudged(visit, eye),
-        f"split-half r {number(row['split_half'], 2)}" if "split_half" in row else "",
+        f"delay {_delay(row)} s" if "delay" in row else "",
         f"head motion {number(max(motion), 2)} mm" if motion else "",
         gaze.in_brief(visit, eye),
     ]
@@ -36,11 +56,8 @@ def in_brief(visit: VisitView, eye: str) -> str:
 
 def draw(document: Document, visit: VisitView) -> Flow:
     """Add the quality page, and return it so that the methods can follow on."""
-    flow = Flow(
-        document,
-        "Quality and methods",
-        "Whether the data can be trusted, and how they were analysed.",
-    )
+    subtitle = "Whether the data can be trusted, and how they were analysed."
+    flow = Flow(document, "Quality and methods", subtitle, follow=True)
     flow.heading("Data quality")
     rows = [
         [
@@ -48,24 +65,127 @@ def draw(document: Document, visit: VisitView) -> Flow:
             _finding(visit, eye),
             number(visit.record("quality", eye=eye).get("split_half"), 2),
             number(_left_out(visit, eye), 0),
-            wording.sentence(
-                visit.unreliable[eye]
-                or visit.record("quality", eye=eye).get("reason")
-                or _unjudged(visit, eye)
-            ),
+            wording.sentence(_reason(visit, eye)),
         ]
         for eye in visit.eyes
     ]
     header = ["Eye", "Finding", "Split-half r", "Vertices left out", "Reason"]
     flow.table(Table(header, rows, align="llrrl"))
     space = visit.facts.get("input_space", "not recorded")
-    flow.paragraph(wording.joined([wording.sentence(f"Input: {space}"), _dropout(visit)], " "))
-    if visit.records("runs"):
-        _runs(flow, visit)
-    gaze.draw(flow, visit)
-    if visit.records("mapping_agreement"):
-        _agreement(flow, visit)
+    sentences = [wording.sentence(f"Input: {space}"), _dropout(visit), _presentation(visit)]
+    flow.paragraph(wording.joined(sentences, " "))
+    if visit.records("checks"):
+        _checks(flow, visit)
+    if visit.records("inputs"):
+        _inputs(flow, visit)
+    if visit.full:
+        if visit.records("runs"):
+            _runs(flow, visit)
+        gaze.draw(flow, visit)
+        if visit.records("mapping_agreement"):
+            _agreement(flow, visit)
     return flow
+
+
+def _delay(row: Row) -> str:
+    return number(row.get("delay"), 1, signed=True)
+
+
+def _reason(visit: VisitView, eye: str) -> str:
+    """Why an eye is not simply good. The table of checks has the details, if there is one."""
+    for status, words in (("failed", "Failed"), ("warning", "See below")):
+        if names := [_name(row["check"]).lower() for row in _of(visit, eye, status)]:
+            return f"{words}: {wording.in_words(dict.fromkeys(names))}"
+    stated = visit.unreliable[eye] or visit.record("quality", eye=eye).get("reason")
+    return str(stated or _unjudged(visit, eye))
+
+
+def _of(visit: VisitView, eye: str, status: str) -> list[Row]:
+    return visit.records("checks", eye=eye, status=status)
+
+
+def _name(check: str) -> str:
+    return _CHECKS[check][0] if check in _CHECKS else check
+
+
+def _checks(flow: Flow, visit: VisitView) -> None:
+    flow.heading("Checks on the images")
+    made = [row["check"] for row in visit.records("checks")]
+    rows, faulty = [], []
+    for check in dict.fromkeys([*(name for name in _CHECKS if name in made), *made]):
+        found = sorted(visit.records("checks", check=check), key=_concern, reverse=True)
+        worst = [next((row for row in found if row["eye"] == eye), None) for eye in visit.eyes]
+        if found[0]["status"] in ("warning", "failed"):
+            faulty.append(len(rows))
+        rows.append([_name(check), *map(_outcome, worst), _details(found, visit)])
+    header = ["Check", *(wording.EYE_NAMES[eye] for eye in visit.eyes), "What was found"]
+    flow.table(Table(header, rows, align="l" * len(header), bold=faulty, size=7))
+    flow.paragraph(
+        "Seeing and blind eyes meet the same limits. A check that needs a response is not made "
+        "without one, and does not count against the eye.",
+        size=7,
+        colour=MUTED,
+    )
+
+
+def _concern(row: Row) -> tuple[int, float]:
+    """Orders one check's rows: by status, and then by the figure nearest to its limit."""
+    value = row.get("value", 0.0)
+    order = ("passed", "not-checked", "warning", "failed")
+    return order.index(row["status"]), -value if row["check"] == "signal" else abs(value)
+
+
+def _outcome(row: Row | None) -> str:
+    if row is None:
+        return MISSING
+    form = _CHECKS.get(row["check"], ("", ""))[1]
+    figure = form.format(row["value"]).replace("-", "−") if "value" in row else ""
+    # Spaces that do not break keep each cell on one line.
+    return wording.joined([row["status"].replace("-", " "), figure], ", ").replace(" ", " ")
+
+
+def _details(found: list[Row], visit: VisitView) -> str:
+    """What the rows that did not pass say, the worst first, with the runs that each is about."""
+    places = defaultdict(list)
+    for row in found:
+        if row["status"] != "passed":
+            places[row["detail"]].append(_run_name(row.get("run", row["eye"]), visit))
+    if not places:
+        return _CHECKS[found[0]["check"]][2] if found[0]["check"] in _CHECKS else found[0]["detail"]
+    lines = [
+        detail if len(names) == len(found) else f"{listed(names, 2)}: {detail}"
+        for detail, names in places.items()
+    ]
+    return "\n".join(_at_most(lines, len(lines) if visit.full else _MOST_DETAILS))
+
+
+def _at_most(lines: list[str], most: int) -> list[str]:
+    more = len(lines) - most
+    return [*lines[:most], f"The full report has {more} more."] if more > 0 else lines
+
+
+def _inputs(flow: Flow, visit: VisitView) -> None:
+    flow.heading("What was not used", keep=20)
+    inputs = visit.table("inputs")
+    inputs = inputs.assign(run=[_run_name(run, visit) for run in inputs["run"]])
+    # What was left out comes before what was only assumed.
+    lines = in_words(inputs.sort_values("used", kind="stable"))
+    lines = _at_most(lines, len(lines) if visit.full else _MOST_UNUSED)
+    text = "\n".join(f"•  {line}" for line in lines)
+    flow.paragraph(text or "Every run, and every row of its events, was used.", size=7.5)
+
+
+def _presentation(visit: VisitView) -> str:
+    """The presenter's counts over all runs that it logged."""
+    runs = [run for run in visit.records("runs") if "dropped_frames" in run]
+    if not runs:
+        return ""
+    dropped, targets, missed = (
+        round(sum(run.get(name, 0) for run in runs))
+        for name in ("dropped_frames", "targets", "missed_targets")
+    )
+    task = f" Attention targets missed: {missed} of {targets}; misses never exclude a run."
+    return f"Dropped frames: {dropped}.{task * bool(targets)}"
 
 
 def _finding(visit: VisitView, eye: str) -> str:
@@ -73,13 +193,17 @@ def _finding(visit: VisitView, eye: str) -> str:
         "bad-data" if visit.unreliable[eye] else visit.record("quality", eye=eye).get("finding")
     )
     words = _FINDINGS | _PARTLY_JUDGED if _unjudged(visit, eye) else _FINDINGS
+    if finding == "good" and _of(visit, eye, "warning"):
+        return "usable, with a warning"
     return words.get(str(finding), "not assessed")
 
 
 def _unjudged(visit: VisitView, eye: str) -> str:
     """The checks that could not be made of every run. Betas come with no runs at all."""
     runs = visit.records("runs", eye=eye) or [{}]
-    names = [name for column, name in _CHECKS.items() if any(column not in run for run in runs)]
+    names = [
+        name for column, name in _NEEDS_SERIES.items() if any(column not in run for run in runs)
+    ]
     return f"{wording.in_words(names)} not checked" if names else ""
 
 
@@ -100,21 +224,32 @@ def _dropout(visit: VisitView) -> str:
 
 def _runs(flow: Flow, visit: VisitView) -> None:
     flow.heading("Runs")
-    header = ["Run", "Eye", "Kind", "Volumes", "TR, s", "Mean FD, mm", "Max FD, mm", "Censored"]
+    runs = visit.records("runs")
+    header = ["Run", "Eye", "Volumes", "TR, s", "Mean FD, mm", "Max FD, mm", "Censored", "tSNR"]
+    header += ["Delay, s", "Split-half r"]
     rows = [
         [
             _run_name(run.get("run", MISSING), visit),
             run.get("eye", MISSING),
-            run.get("kind", MISSING),
             number(run.get("n_volumes"), 0),
             *(number(run.get(name), 2) for name in ("tr", "mean_fd", "max_fd")),
             wording.percent(run.get("censored")),
             number(run.get("tsnr"), 0),
+            _delay(run),
             number(run.get("split_half"), 2),
         ]
-        for run in visit.records("runs")
+        for run in runs
     ]
-    flow.table(Table([*header, "tSNR", "Split-half r"], rows, align="lll" + "r" * 7, size=7))
+    if any("dropped_frames" in run for run in runs):
+        header += ["Dropped frames", "Missed targets"]
+        for row, run in zip(rows, runs, strict=True):
+            missed = (
+                f"{run['missed_targets']:g} of {run['targets']:g}"
+                if run.get("targets")
+                else MISSING
+            )
+            row += [number(run.get("dropped_frames"), 0), missed]
+    flow.table(Table(header, rows, align="ll".ljust(len(header), "r"), size=7))
     flow.paragraph(
         "FD is the head's displacement from one volume to the next; tSNR is the temporal "
         "signal-to-noise ratio. A blind eye has a low split-half r however good the data.",

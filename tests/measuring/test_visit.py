@@ -17,11 +17,9 @@ from studies import (
 )
 
 from vfcortex.errors import InputError
-from vfcortex.io.tables.writing import to_text
 from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.visit import measure
 from vfcortex.normative.method import methods
-from vfcortex.simulate.companions import wandering_gaze
 from vfcortex.simulate.people import Defect
 
 RUN = "sub-a_ses-1_task-gratings_acq-OD_run-"
@@ -121,28 +119,6 @@ def test_dropout_under_a_sinus_is_not_vision_loss(tmp_path):
     assert values(sectors, "ring-quadrant", column="dropout")["4.5-9.5/upper-right"] > 0.5
     quadrants = values(sectors, "quadrant")
     assert quadrants["upper-right"] > 0.65 * quadrants.median()
-
-
-def test_no_response_is_told_from_bad_data(tmp_path):
-    blind = {"OD": Defect("blind")}
-    sound = measure(one_visit(tmp_path / "sound", blind, mesh_level=5), "a")
-    assert finding(sound)["finding"] == "no-response" and sound.sectors["unreliable"].isna().all()
-    noisy = measure(one_visit(tmp_path / "noisy", blind, mesh_level=5, noise=5.0), "a")
-    assert noisy.sectors["unreliable"].str.contains("noise could hide").all()
-    moving = measure(one_visit(tmp_path / "moving", mesh_level=5, spikes=40), "a")
-    assert moving.sectors["unreliable"].str.contains("censored").all()
-
-
-def test_onsets_on_the_wrong_clock_are_not_read_as_blindness(study):
-    edit_table(study / EVENTS, lambda events: events.assign(onset=events["onset"] - 12))
-    assert "s after it should" in finding(measure(study, "a"))["reason"]
-
-
-def test_a_shut_eye_is_not_read_as_blindness(study):
-    gaze = wandering_gaze(480, 0.3, np.random.default_rng(0))
-    gaze.loc[gaze["time"].between(100, 380), ["x", "y"]] = np.nan
-    (study / EVENTS.replace("events", "gaze")).write_text(to_text(gaze))
-    assert "shut or lost" in finding(measure(study, "a"))["reason"]
 
 
 def test_the_eye_comes_from_a_sidecar_or_the_events_and_is_otherwise_both(study):

@@ -63,3 +63,12 @@ def test_a_shut_eye_is_not_graded_as_steady(shut):
 def test_a_pause_in_the_recording_is_not_a_lost_eye():
     row = fixation(recording(0.1, 0.1).drop(range(500, 1000)))
     assert [row["lost"], row["unrecorded"], row["duration"]] == pytest.approx([0, 5, 15])
+
+
+@pytest.mark.parametrize("degrees", [0, 90, 40])
+def test_gaze_that_swings_along_one_axis_is_graded_by_its_length(degrees):
+    along, across = np.random.default_rng(0).normal(0, [[3.5], [0.03]], (2, 5000))
+    path = (along + 1j * across) * np.exp(1j * np.radians(degrees))
+    row = fixation(pd.DataFrame({"time": np.arange(5000) / 500, "x": path.real, "y": path.imag}))
+    assert row["bcea95"] < 2.7 and row["sd_long"] == pytest.approx(3.5, rel=0.03)
+    assert row["grade"] == "poor" and "along one axis" in row["warning"]

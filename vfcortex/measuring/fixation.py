@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from vfcortex.errors import InputError, warn
+from vfcortex.errors import InputError
 from vfcortex.io.bids.runs import RunFiles
 from vfcortex.io.gaze.bids import find_recording
 from vfcortex.io.gaze.recording import read_gaze
@@ -61,9 +61,6 @@ def measure_gaze(
 
     rows = [{"run": name} | fixation(gaze) for name, gaze in recordings.items()]
     tables = {"gaze": pd.DataFrame(rows)}
-    try:
-        if tested := sorted(frequencies):
-            tables["gaze_loss"] = gaze_loss(list(recordings.values()), tested, eye=eye)
-    except InputError as error:
-        warn(f"The loss from {eye}'s eye movements was not predicted. {error}")
+    if tested := sorted(frequencies):
+        tables["gaze_loss"] = gaze_loss(list(recordings.values()), tested, eye=eye)
     return Results(tables=tables, checks=[check_gaze(row) for row in rows])

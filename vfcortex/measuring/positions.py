@@ -103,9 +103,7 @@ def locate(cortex: Cortex, prf_scans: list[tuple[Scan, Cortex]], radius: float) 
 def _orientation(*, confirmed: bool) -> Check:
     if confirmed:
         return Check("orientation", "passed", "The map's sides agree with the anatomy.")
-    detail = (
-        "The map's sides are unconfirmed: too little responds, or the check was turned off."
-    )
+    detail = "The map's sides are unconfirmed: too little responds, or the check was turned off."
     return Check("orientation", "not-checked", detail)
 
 

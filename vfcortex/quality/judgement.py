@@ -102,9 +102,7 @@ def check_timing(timing: Timing | None) -> Check:
     if timing is None:
         return Check("timing", "not-checked", "Too little responds to measure the delay.")
     delay, when = timing.delay, "after" if timing.delay > 0 else "before"
-    detail = (
-        f"The response comes {abs(delay):.2g} s {when} it should, given the onsets."
-    )
+    detail = f"The response comes {abs(delay):.2g} s {when} it should, given the onsets."
     if not delay:
         detail = "The response comes when the onsets and the HRF predict."
     if timing.least_delay >= MAX_DELAY:

@@ -56,9 +56,7 @@ class Hemisphere:
         """(vertex, 3) unit vectors that point out of the brain."""
         a, b, c = (self.middle[self.faces[:, corner]] for corner in range(3))
         across = np.cross(b - a, c - a)
-        across *= np.sign(
-            np.vecdot(a, across).sum()
-        )  # whichever way the triangles wind
+        across *= np.sign(np.vecdot(a, across).sum())  # whichever way the triangles wind
         total = np.column_stack(
             [
                 np.bincount(self.faces.ravel(), np.repeat(axis, 3), self.n_vertices)

@@ -1,4 +1,4 @@
-"""Ordinary mistakes in a study's images are found from the images, and sound data are left alone."""
+"""Ordinary mistakes are found from the images, and sound data are left alone."""
 
 import shutil
 
@@ -134,7 +134,7 @@ def test_a_copy_of_a_run_is_refused_by_its_data(study, new, change):
     copy_run(study, "acq-OD_run-1", new)
     if change:
         edit_bold(study, change, new)
-    with pytest.raises(InputError, match="copies of one acquisition.*--exclude"):
+    with pytest.raises(InputError, match=r"copies of one acquisition.*--exclude"):
         measure(study, "a")
 
 
@@ -182,7 +182,7 @@ def test_a_shut_eye_is_not_read_as_blindness(study):
 @pytest.mark.parametrize("content", [b"", b"time\tx\n0\t1\n", bytes(range(256))])
 def test_a_bad_gaze_file_never_costs_the_visit(study, reference, content):
     (study / GAZE).write_bytes(content)
-    with pytest.warns(VfcortexWarning, match="Gaze was not judged.*_gaze.tsv"):
+    with pytest.warns(VfcortexWarning, match=r"Gaze was not judged.*_gaze.tsv"):
         measured = measure(study, "a")
     pd.testing.assert_frame_equal(measured.sectors, reference.sectors)
     assert not measured.tables["inputs"].query("input == 'gaze'")["used"].item()
@@ -192,7 +192,7 @@ def test_a_flipped_aperture_is_refused_unless_the_check_is_turned_off(tmp_path):
     study = one_visit(tmp_path / "bids", runs={"gratings": 1, "prf": 1}, mesh_level=5)
     path = study / "task-prf_aperture.npz"
     np.savez(path, aperture=np.load(path)["aperture"][:, ::-1])
-    with pytest.raises(InputError, match="aperture.npz.*up and down are mirrored"):
+    with pytest.raises(InputError, match=r"aperture.npz.*up and down are mirrored"):
         measure(study, "a", settings=Settings(mapping="prf"))
     unchecked = measure(study, "a", settings=Settings(mapping="prf", maps_convention="unchecked"))
     assert check(unchecked, "orientation")["status"] == "not-checked"

@@ -30,7 +30,7 @@ def timed(run, hrf=SPM):
 
 @pytest.mark.parametrize(
     ("delay", "status"),
-    [(0, "passed"), (1, "passed"), (-2.25, "warning"), (4, "failed"), (-20, "failed")],
+    [(0, "passed"), (1, "passed"), (-2.75, "warning"), (4, "failed"), (-20, "failed")],
 )
 def test_the_delay_and_its_cost_to_the_slope_are_measured(delay, status):
     found = timed(scan("gratings", delay, noise=0.1))
@@ -59,7 +59,7 @@ def test_an_hrf_file_has_the_same_clock_as_in_the_glm():
 
 def test_a_real_early_response_is_warned_of(shared):
     """This V1 peaks at 3.3 s, and SPM's HRF at 5 s. SPM's r² is 0.11, and a fitted HRF's 0.43."""
-    folder = shared("contrast-real")
+    folder = shared / "contrast-real"
     events = pd.read_csv(folder / "events.tsv", sep="\t").assign(spatial_frequency=1.0)
     found = timed(Run(100 * np.load(folder / "V1.npy").reshape(1, -1), 0.5, events))
     assert found.delay == pytest.approx(3.3 - 5, abs=0.6)

@@ -88,7 +88,7 @@ def with_evidence(measurement):
 
     run = {"kind": "gratings", "n_volumes": 480, "tr": 1.0, "mean_fd": 0.13, "max_fd": 0.87}
     gaze = {"bcea63": 10.3, "bcea95": 31.0, "offset_x": 2.0, "offset_y": 1.0, "lost": 0.07}
-    gaze |= {"sd_x": 1.08, "sd_y": 1.6, "rho": 0.3, "grade": "unsteady"}
+    gaze |= {"sd_x": 1.08, "sd_y": 1.6, "sd_long": 1.66, "rho": 0.3, "grade": "unsteady"}
     peak = {"area": "V1", "metric": "sfp"}
     trend = each(peak | {"log_slope": -0.49}, eye=eyes, model=["linear", "inverse", "hinged"])
     bins = each(peak, eye=eyes, eccentricity=range(1, 19))

@@ -17,12 +17,12 @@ def check(measurement, name):
     return rows.loc[rank.idxmax()]
 
 
-def edit_bold(study, change, run="*"):
+def edit_bold(study, change, run=""):
     for path in (study / FUNC).glob(f"*{run}_hemi-*.func.gii"):
         edit_gifti(path, change)
 
 
-def shift_onsets(study, seconds, run="*"):
+def shift_onsets(study, seconds, run=""):
     for path in study.rglob(f"*{run}_events.tsv"):
         edit_table(path, lambda events: events.assign(onset=events["onset"] + seconds))
 

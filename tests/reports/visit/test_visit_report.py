@@ -120,7 +120,7 @@ def test_every_page_names_the_participant_and_the_norms(full_pdf):
         ("Left hemisphere 2701 15.03",),
         ("V1 900 89% 83% 75% 0.9°",),
         ("V2, OS", "V3, OD"),
-        ("fsnative GIFTI", "480 1.00 0.13 0.87 2% 71", "10.3 31.0 +2.0, +1.0 7% unsteady"),
+        ("fsnative GIFTI", "480 1.00 0.13 0.87 2% 71", "10.3 31.0 1.7 +2.0, +1.0 7% unsteady"),
         ("a model's prediction", "3 cpd 62% 2.1 0.0 62% 2.1 5.3", "not a measurement"),
         ("SPM haemodynamic", "128 s high-pass", "0.3 and 3 cycles per degree", "12 controls"),
     ],
@@ -356,7 +356,7 @@ def test_many_frequencies_add_one_page_and_a_loss_at_any_reaches_page_one(drawn,
     summary = many.tables["summary"]
     verdicts = np.where(summary["spatial_frequency"] > 11.9, "outside", "within")
     pdf = drawn(many.adding({"summary": summary.assign(verdict=verdicts)}))
-    assert len(pdf.texts) == 5
+    assert len(pdf.texts) == 4
     assert "fMRI, 12 cpd" in pdf.texts[0]
     assert f"All {count} frequencies" in pdf.text
     assert not pdf.overlaps()

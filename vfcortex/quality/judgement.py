@@ -77,7 +77,7 @@ def check_signal(tsnr: float, sample: Array, *, raw: bool) -> Check:
     if not raw and high - low < _EQUAL_SDS * middle:
         detail = f"Every vertex varies equally, so the data are z-scores, not percent. {remedy}"
         return Check("signal", "failed", detail, tsnr)
-    doubt = not raw and tsnr < _DOUBTFUL_TSNR
+    doubt = bool(not raw and tsnr < _DOUBTFUL_TSNR)
     if tsnr < MIN_TSNR or doubt:
         detail = f"tSNR in V1 is only {tsnr:.0f}."
         detail += f" The values may be scanner units less their mean. {remedy}" * doubt

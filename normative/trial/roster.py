@@ -131,8 +131,9 @@ def model_terms(people: pd.DataFrame) -> Array:
 
 def strata(people: pd.DataFrame) -> Array:
     """The number of each person's stratum of randomisation, shape (person,)."""
-    columns = list(people.filter(regex="^stratum_"))
-    return people.groupby(columns).ngroup().to_numpy() if columns else np.zeros(len(people), int)
+    columns = people.filter(regex="^stratum_")
+    levels = [people[name].astype(str).str.casefold() for name in columns]
+    return people.groupby(levels).ngroup().to_numpy() if levels else np.zeros(len(people), int)
 
 
 def with_scan_details(people: pd.DataFrame, sectors: pd.DataFrame) -> pd.DataFrame:

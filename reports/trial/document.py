@@ -48,8 +48,7 @@ def _methods(flow: Flow, trial: Trial) -> None:
     flow.heading("Visit windows")
     rows = [[name, *_window(window)] for name, window in plan.windows.items()]
     flow.table(Table(["Visit", "Window", "Of several usable scans"], rows, align="lll", size=7))
-    gaps = filter(None, [trial.unrecorded, demographic_gaps(trial)])
-    paragraphs = [*methods(plan, blinded=trial.blinded), *gaps]
+    paragraphs = [*methods(plan, blinded=trial.blinded), *filter(None, [demographic_gaps(trial)])]
     flow.heading("Methods", keep=sum(height(each, flow.free.width, 7.5) + 6 for each in paragraphs))
     for paragraph in paragraphs:
         flow.paragraph(paragraph, size=7.5)

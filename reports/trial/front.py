@@ -54,6 +54,8 @@ def draw(flow: Flow, trial: Trial) -> None:
         )
     for note in trial.notes:
         flow.paragraph(note, bold=True)
+    if trial.unrecorded:
+        flow.paragraph(trial.unrecorded)
     if tests:
         _tests(flow, trial, tests)
 

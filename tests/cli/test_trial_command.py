@@ -90,6 +90,17 @@ def test_the_participants_file_comes_from_the_option_or_else_the_plan(study, com
     assert command("trial", plan, table, "--participants", people, "-o", tmp_path).status == 0
 
 
+def test_other_units_are_refused_unless_the_command_allows_them(command, tmp_path):
+    study = make_study(tmp_path, gain=0)
+    study.sectors.loc[study.rows(1, "ses-3"), "units"] = "a.u."
+    arguments = "trial", *study.write(), "-o", tmp_path / "out"
+    refused = command(*arguments)
+    assert (refused.status, "--allow-mismatch units" in refused.err) == (1, True)
+    assert not (tmp_path / "out").exists()
+    allowed = command(*arguments, "--allow-mismatch", "units")
+    assert (allowed.status, "mixed units" in allowed.out) == (0, True)
+
+
 def test_sample_size_matches_the_textbook_for_a_standardised_effect_of_a_half(study, command):
     # With no variation between people this is a t test, which needs 64 an arm; the baseline
     # that ANCOVA fits in vain costs one more.

@@ -64,7 +64,7 @@ def test_complete_separation_gives_the_smallest_p_that_the_design_allows(tmp_pat
     plan = one_endpoint(responder={"gain": 0.5})
     for analysis in ("ancova", "mmrm", "responder"):
         assert effect(study.analyse(**plan), analysis)["p_randomisation"] == pytest.approx(2 / 70)
-    study.people["block"] = np.arange(8) // 2
+    study.people["block"] = list("AaBBCCDD")
     paired = study.analyse(randomisation={"strata": ["block"]})
     assert effect(paired, "ancova")["p_randomisation"] == pytest.approx(2 / 2**4)
     assert np.isnan(effect(paired, "fellow-eye")["p_randomisation"])

@@ -49,6 +49,15 @@ def test_an_allowed_difference_is_printed_on_page_one(tmp_path):
     assert "HRF 'glover', against 'spm'" in one_line(drawn(trial, tmp_path).texts[0])
 
 
+def test_page_one_says_that_an_auc_baseline_from_release_1_0_is_out_of_date(tmp_path):
+    study = make_study(tmp_path)
+    study.sectors = study.sectors.query("spatial_frequency == 3").assign(metric="auc", units="%")
+    study.sectors.loc[study.sectors["session_id"] == "ses-1", "method_version"] = None
+    with pytest.warns(VfcortexWarning, match="measured again"):
+        trial = study.analyse(**one_endpoint(metric="auc", spatial_frequency=None))
+    assert "must be measured again" in one_line(drawn(trial, tmp_path).texts[0])
+
+
 @pytest.mark.parametrize("analysis", ["mmrm", "fellow-eye", "responder"])
 def test_a_trial_in_which_no_scan_counts_says_so(tmp_path, analysis):
     study = make_study(tmp_path, 2)

@@ -167,13 +167,18 @@ class MethodCheck:
         The differences to go on with, from `MISMATCH_NAMES`.
     how_to_allow
         Ends the error's remedy. ``{name}`` stands for the difference's name.
+    note_when_neither_records
+        If false, a field counts as `unrecorded` only where one side has it and the other does not.
     """
 
     def __init__(
         self,
         allow_mismatch: Collection[str] = (),
         how_to_allow: str = "give --allow-mismatch {name}",
+        *,
+        note_when_neither_records: bool = True,
     ) -> None:
+        self._noted = (1, 2) if note_when_neither_records else (1,)
         self.allowed, self._how_to_allow = mismatch_names(allow_mismatch), how_to_allow
         self._unrecorded: set[str] = set()
         self._may_be_outdated = False
@@ -192,7 +197,7 @@ class MethodCheck:
         """
         for field in ASPECTS:
             lacking = [getattr(found, field), getattr(reference, field)].count(None)
-            if lacking and _matters(field, found, metric):
+            if lacking in self._noted and _matters(field, found, metric):
                 self._unrecorded.add(field)
             if lacking == 1 and field == "method_version":
                 self._may_be_outdated |= metric in CHANGED_IN_VERSION[2]

@@ -21,11 +21,11 @@ from .models.motion.published import predict_motion as predict_motion
 from .normative.change.progression import progress as progress
 from .normative.group.cohort import cohort_statistics as cohort_statistics
 from .normative.model.build import build_norms as build_norms
-from .normative.model.check import check_norms as check_norms
 from .normative.model.norms import Norms as Norms
 from .normative.model.norms import read_norms as read_norms
 from .normative.model.norms import write_norms as write_norms
 from .normative.perimetry.agreement import compare_perimetry as compare_perimetry
+from .normative.scoring.check import check_norms as check_norms
 from .normative.scoring.sectors import score as score
 from .normative.scoring.sectors import score_sectors as score_sectors
 from .normative.trial.plan_file import write_plan as write_plan

@@ -1,4 +1,4 @@
-"""The effects of age and site on the height of the whole field."""
+"""The fixed effects of age and site, which move the whole field."""
 
 from dataclasses import dataclass
 
@@ -6,61 +6,60 @@ import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.normative.model.predictive import People
+from vfcortex.normative.model.stored import Numbers
 
 # Whether a term is used depends on the design alone. Choosing terms by their significance would
 # make every later probability too small.
-_FEWEST_DF = 5
-_LEAST_AGE_SPAN = 10
+_FEWEST_DF = 5  # that must remain for the variance between people
+_LEAST_AGE_SPAN = 10  # years
 _LEAST_SHARE_WITH_AGE = 0.8
 _FEWEST_AT_A_SITE = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Covariates:
-    """A regression of height on age and site, in which each person counts once.
+    """The terms that a set of controls can support. Age, if it is one, comes first.
 
     Attributes
     ----------
-    mean_age
-        None if age is not a term.
+    ages
+        The youngest and oldest control, in years. None if age is not a term.
     sites
-        The sites that have their own level; empty if site is not a term.
-    centre, effects, precision
-        The terms' means and coefficients, and the inverse of their sums of products.
-    variance
-        Of people's heights about the regression.
+        The sites that have their own level. Empty if site is not a term.
+    centre, spread
+        The terms' means and covariance among the controls.
     """
 
-    mean_age: float | None
+    ages: tuple[float, float] | None
     sites: tuple[str, ...]
-    centre: Array
-    effects: Array
-    precision: Array
-    variance: float
+    centre: Numbers
+    spread: Numbers
 
     def __len__(self) -> int:
-        return len(self.effects)
+        return len(self.centre)
 
-    def terms(self, age: Array, site: Array) -> Array:
-        """The centred design, as (rows, terms). Age comes first."""
-        return _terms(age, site, self.mean_age, self.sites) - self.centre
+    def design(self, age: Array, site: Array) -> Array:
+        """(scan, term), centred, with NaN where unknown. Age is held to the controls' range."""
+        return _terms(age, site, self.ages, self.sites) - self.centre
 
-    def predict(self, age: Array, site: Array) -> tuple[Array, Array]:
-        """The shift in height for each person, and the variance of that estimate."""
-        terms = self.terms(age, site)
-        return terms @ self.effects, self.variance * ((terms @ self.precision) * terms).sum(axis=1)
+    def predict(
+        self, age: Array, site: Array, effects: Array, covariance: Array
+    ) -> tuple[Array, Array]:
+        """Each scan's shift, and its variance. What is unknown varies as it does in controls."""
+        design = self.design(age, site)
+        known, unknown = np.nan_to_num(design), np.isnan(design) * effects
+        shape = len(self), len(self)
+        variance = (known @ covariance.reshape(shape)) * known
+        variance += (unknown @ self.spread.reshape(shape)) * unknown
+        return known @ effects, variance.sum(axis=1)
 
 
-def fit_covariates(height: Array, age: Array, site: Array, people: People) -> Covariates:
-    """Fit the terms that these controls can support. Each argument has one entry a row."""
-    n = len(people)
-    weights = 1 / np.bincount(people.index)[people.index]
-    mean_age = None
-    if (
-        people.count(age) >= max(_FEWEST_DF + 2, _LEAST_SHARE_WITH_AGE * n)
-        and np.nanmax(age) - np.nanmin(age) >= _LEAST_AGE_SPAN
-    ):
-        mean_age = float(people.mean(age))
+def choose_covariates(age: Array, site: Array, people: People) -> Covariates:
+    """The terms for controls with these ages and sites, one of each for every scan."""
+    n, ages = len(people), None
+    enough = people.count(age) >= max(_FEWEST_DF + 2, _LEAST_SHARE_WITH_AGE * n)
+    if enough and np.nanmax(age) - np.nanmin(age) >= _LEAST_AGE_SPAN:
+        ages = float(np.nanmin(age)), float(np.nanmax(age))
     sites = tuple(
         name
         for name in sorted(set(site) - {None})
@@ -68,19 +67,18 @@ def fit_covariates(height: Array, age: Array, site: Array, people: People) -> Co
     )
     if len(sites) < 2 or n - len(sites) - 2 < _FEWEST_DF:
         sites = ()
-    terms = _terms(age, site, mean_age, sites)
-    centre = weights @ terms / n
-    terms -= centre
-    precision = np.linalg.pinv((terms.T * weights) @ terms, rcond=1e-10, hermitian=True)
-    effects = precision @ (terms.T * weights) @ height
-    left = people.each(height - terms @ effects)
-    variance = float(left.var() * n / (n - 1 - len(effects)))
-    return Covariates(mean_age, sites, centre, effects, precision, variance)
+    terms = _terms(age, site, ages, sites)
+    if not terms.size:
+        return Covariates(None, (), np.zeros(0), np.zeros(0))
+    centre = people.mean(terms)
+    centred = np.nan_to_num(people.each(terms) - centre)
+    return Covariates(ages, sites, centre, centred.T @ centred / n)
 
 
-def _terms(age: Array, site: Array, mean_age: float | None, sites: tuple[str, ...]) -> Array:
-    columns = [] if mean_age is None else [np.where(np.isnan(age), mean_age, age)]
-    # Controls from a site too small for its own level sit midway between the others.
+def _terms(
+    age: Array, site: Array, ages: tuple[float, float] | None, sites: tuple[str, ...]
+) -> Array:
+    columns = [] if ages is None else [np.clip(age, *ages)]
     listed = np.array([name in sites for name in site])
-    columns += [np.where(listed, site == name, 1 / len(sites)) for name in sites[1:]]
+    columns += [np.where(listed, site == name, np.nan) for name in sites[1:]]
     return np.array(columns, float).reshape(len(columns), len(age)).T

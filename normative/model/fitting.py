@@ -1,264 +1,299 @@
-"""The normative model of one measure.
+"""Fitting the mixed model to controls' scans, and finding the limits of what is scored with it.
 
-On the working scale, a control's value in sector s is
-
-    normal[s] + loading[s] · (age + site + person + visit) + person[s] + visit[s] + noise[s]
-
-It is fitted in closed form, so it cannot fail to converge. The controls' residuals are then
-stretched until they spread as new people's would. These *stand-ins* go through every calculation
-that a patient does, so the limits of any index carry the controls' own correlations.
+REML gives the normal field and the covariance. The controls' residuals are then stretched until
+they spread as new people's would, and put through every calculation that a patient's are. Their
+results correct the model's limits wherever real people do not follow it.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 
 from vfcortex.arrays import Array
-from vfcortex.normative.model import predictive
-from vfcortex.normative.model.covariates import Covariates, fit_covariates
-from vfcortex.normative.model.norms import Controls
+from vfcortex.normative.model import height, predictive, scales
+from vfcortex.normative.model.controls import MIN_CONTROLS, ControlScans
+from vfcortex.normative.model.covariates import choose_covariates
+from vfcortex.normative.model.height import Indices
+from vfcortex.normative.model.mixed_model import MixedModel, factors_of, loading_at
 from vfcortex.normative.model.outliers import outlying
-from vfcortex.normative.model.predictive import People, Predictive, family_mean, mean
-from vfcortex.normative.model.scales import Scale, medians, scale_of
-from vfcortex.normative.scoring import regions
-from vfcortex.normative.scoring.height import Leveller
+from vfcortex.normative.model.predictive import People, Predictive, mean
+from vfcortex.normative.model.region_tests import region_limits
+from vfcortex.normative.model.regions import verdict_layouts
+from vfcortex.normative.model.reml import RemlFit, fit_reml
+from vfcortex.normative.model.repeats import RepeatVariances, repeat_variances
+from vfcortex.normative.model.scales import Scale
+from vfcortex.normative.model.strata import Strata, strata_of
 
-# A sector is judged only against this many people: five controls, less the one being scored.
-_FEWEST = 4
-_LEAST_LOADING = 0.05
-# The knees that are tried, as multiples of normal, and the gain in log likelihood that moves one.
-_KNEES, _CLEARLY = (0.0, 0.7, 1.4, 4.0), 2.0
+# A sector is judged only against this many people: the fewest controls, less the one being scored.
+_FEWEST = MIN_CONTROLS - 1
+# The knees that are tried for slopes, as multiples of the normal response: from log to linear.
+_STRAIGHTNESS = (0.0, 0.7, 1.4, 4.0)
+# The fall in deviance that a straighter scale must bring: about the 5% point of χ² with 1 df.
+_CLEARLY_BETTER = 4.0
+# Evenness is a log SD, and is taken to vary at least this much between people.
+_LEAST_EVENNESS_SD = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A fitted model. Arrays have one entry for each place in the reference, unless noted.
+class FieldLimits:
+    """The limits that a layout needs to carry a verdict.
 
     Attributes
     ----------
-    rows, people, set_aside
-        The observations that it rests on, whose they are, and the controls left out as outliers.
-    lead
-        The places that indices and the verdict are taken from.
-    normal
-        The working value expected of a person of the controls' mean age; NaN with too few controls.
-    noise, trust
-        Controls' usual squared ``se`` in working units, and how much of it their spread bears out.
-    total, pattern
-        The distributions of total and pattern deviation, in working units.
-    coverage
-        The share of observations that have a value.
-    total_stand_ins, pattern_stand_ins, height_stand_ins
-        (rows, lead places), the same, and (rows,).
+    indices
+        For each measure.
+    regions, fellow
+        For each scope and region: against controls, and against the fellow eye. The second is
+        None unless enough controls had both eyes scanned at one visit.
     """
 
-    controls: Controls
-    rows: Array
-    people: People
-    set_aside: list[int]
-    lead: Array
-    scale: Scale
-    normal: Array
-    loading: Array
-    covariates: Covariates
-    leveller: Leveller
-    noise: Array
-    trust: Array
-    total: Predictive
-    pattern: Predictive
-    coverage: Array
-    total_stand_ins: Array
-    pattern_stand_ins: Array
-    height_stand_ins: Array
-
-    def expect(self, age: Array, site: Array) -> tuple[Array, Array]:
-        """Expected working values as (people, places), and the variance of their height."""
-        shift, variance = self.covariates.predict(age, site)
-        return self.normal + shift[:, None] * self.loading, variance
-
-    def excess(self, se: Array, at: Array) -> Array:
-        """The working variance that errors of this size, at these values, add to the usual.
-
-        A small ``se`` never narrows the limits: from a few runs it is often small by chance.
-        """
-        return self.trust * np.fmax((se * self.scale.derivative(at)) ** 2 - self.noise, 0)
-
-
-def fit(
-    controls: Controls,
-    *,
-    layouts: Collection[str] | None = None,
-    without: int | None = None,
-    age: bool = True,
-    site: bool = True,
-) -> Model:
-    """Fit a measure's model, or return it if it was fitted lately.
-
-    Parameters
-    ----------
-    layouts
-        The lead layouts. By default, the best that the controls have.
-    without
-        A control to leave out, with all of their eyes and visits.
-    age, site
-        Whether these may be terms, which they cannot for someone whose own are unknown.
-    """
-    layouts = layouts or regions.lead_layouts({place.layout for place in controls.places})
-    return _fit(controls, tuple(layouts), without, age, site and len(set(controls.site)) > 1)
-
-
-@lru_cache(maxsize=1024)
-def _fit(
-    controls: Controls, layouts: tuple[str, ...], without: int | None, age: bool, site: bool
-) -> Model:
-    lead = np.array([p.layout in layouts and not p.blind_spot for p in controls.places])
-    lead = lead if lead.any() else ~lead
-    rows, set_aside = _screened(controls, lead, without)
-    people = People.of(controls.control[rows])
-    values = controls.value[rows]
-    count = people.count(values)
-    values = np.where(count >= _FEWEST, values, np.nan)
-    count = np.maximum(count, _FEWEST)
-
-    scale = _fitted_scale(
-        scale_of(controls.metric, values, controls.se[rows]), values, lead, people
-    )
-    working = scale.forward(values)
-    normal = people.mean(working)
-    loading = np.fmax(scale.loading(scale.inverse(normal)), _LEAST_LOADING)
-    ages = controls.age[rows] if age else np.full(len(rows), np.nan)
-    sites = controls.site[rows] if site else np.full(len(rows), None)
-    covariates = fit_covariates(_height(working - normal, loading, lead), ages, sites, people)
-    shift = covariates.predict(ages, sites)[0][:, None] * loading
-    normal = people.mean(working - shift)
-
-    # A control is nearer to the mean than a new person is, having helped to make it.
-    residual = working - shift - normal
-    stretch = np.sqrt((count + 1) / (count - 1)) - 1
-    stand_ins = residual + stretch * people.each(residual)[people.index]
-    family = np.unique([place.layout for place in controls.places], return_inverse=True)[1]
-    spread = _Spread(people, count, family, scale.least_sd)
-
-    leveller = Leveller.of(scale, normal, loading, lead)
-    stand_in_values = scale.inverse(normal + stand_ins)
-    expected = np.broadcast_to(normal, values.shape)
-    leveller = replace(leveller, usual=people.mean(leveller.height(stand_in_values, expected)))
-    heights, pattern = leveller.level(stand_in_values, expected)
-    leveller = replace(leveller, offset=people.mean(pattern))
-    pattern -= leveller.offset
-
-    total = spread.total(stand_ins, _height(stand_ins, loading, lead), loading, covariates)
-    noise = np.nan_to_num((medians(controls.se[rows]) * scale.derivative(medians(values))) ** 2)
-    borne_out = family_mean(total.variance, family) / np.fmax(family_mean(noise, family), 1e-30)
-    return Model(
-        controls=controls,
-        rows=rows,
-        people=people,
-        set_aside=set_aside,
-        lead=np.flatnonzero(lead),
-        scale=scale,
-        normal=normal,
-        loading=loading,
-        covariates=covariates,
-        leveller=leveller,
-        noise=noise,
-        # With no se from the controls, their noise is in their spread, but its size is unknown.
-        trust=np.where(noise > 0, np.minimum(borne_out, 1), 0),
-        total=total,
-        pattern=spread.pattern(pattern).with_tails(leveller.tail_df),
-        coverage=np.isfinite(values).mean(axis=0),
-        total_stand_ins=stand_ins[:, lead],
-        pattern_stand_ins=pattern[:, lead],
-        height_stand_ins=heights,
-    )
-
-
-def _screened(controls: Controls, lead: Array, without: int | None) -> tuple[Array, list[int]]:
-    has_lead = np.isfinite(controls.value[:, lead]).any(axis=1)
-    rows = np.flatnonzero(has_lead & (controls.control != without))
-    values, people = controls.value[rows][:, lead], People.of(controls.control[rows])
-    scale = scale_of(controls.metric, values, controls.se[rows][:, lead])
-    apart = outlying(scale.forward(values), people, scale.least_sd)[people.index]
-    return rows[~apart], np.unique(controls.control[rows[apart]]).tolist()
-
-
-def _fitted_scale(scale: Scale, values: Array, lead: Array, people: People) -> Scale:
-    """Raise the knee if the controls are clearly more normal on a straighter scale.
-
-    This is Box and Cox's likelihood. On too logarithmic a scale, variation that really adds gets a
-    long lower tail, and healthy people are flagged.
-    """
-    if scale.kind != "asinh" or lead.sum() < 3:
-        return scale
-    level = np.abs(medians(values))
-    knees = [np.fmax(scale.knee, multiple * level) for multiple in _KNEES]
-    likelihoods = []
-    for knee in knees:
-        trial = Scale("asinh", knee[lead])
-        working = trial.forward(values[:, lead])
-        residual = working - people.mean(working)
-        loading = np.fmax(trial.loading(level[lead]), _LEAST_LOADING)
-        height = _height(residual, loading, np.ones(len(loading), bool))
-        local = people.mean((residual - height[:, None] * loading) ** 2) + scale.least_sd**2
-        shared = people.mean(height**2) * (loading @ loading) + scale.least_sd**2
-        stretch = people.mean(np.log(trial.derivative(values[:, lead])))
-        log_spread = np.nansum(np.log(local)) * (1 - 1 / len(local)) + np.log(shared)
-        likelihoods.append(len(people) * (np.nansum(stretch) - log_spread / 2))
-    good_enough = np.array(likelihoods) >= max(likelihoods) - _CLEARLY
-    return Scale("asinh", knees[0] if good_enough[0] else knees[np.argmax(likelihoods)])
-
-
-def _height(residual: Array, loading: Array, lead: Array) -> Array:
-    """The least-squares shift of each row's whole field."""
-    return np.nan_to_num(mean((residual / loading)[:, lead], axis=1, weights=loading[lead] ** 2))
+    indices: Indices[Predictive]
+    regions: Predictive
+    fellow: Predictive | None
 
 
 @dataclass(frozen=True, eq=False)
-class _Spread:
-    """Turns stand-ins into distributions. A family is the sectors of one layout."""
+class LayoutNorms:
+    """All that is fitted for one metric in one layout.
 
-    people: People
-    count: Array
-    family: Array
-    least_sd: float
+    Attributes
+    ----------
+    pattern
+        The limits of pattern deviation, (measure, place).
+    field, repeats
+        None only in a refit that does not need them.
+    """
 
-    def total(
-        self, stand_ins: Array, height: Array, loading: Array, covariates: Covariates
-    ) -> Predictive:
-        n, terms = self.count, len(covariates)
-        # The regression has absorbed some of the heights' spread.
-        absorbed = loading**2 * covariates.variance * terms * (n + 1) / (n * (n - 1))
-        own = self._variance(stand_ins) + absorbed
-        shared = loading**2 * self.people.mean(height**2) + absorbed
-        local = self._variance(stand_ins - height[:, None] * loading)
-        df = np.maximum(n - 1 - terms, 1)
-        pooled, prior_df = predictive.moderation(local, df, self.family)
-        prior = shared + pooled
-        share = shared / prior
-        prior *= family_mean(own, self.family) / family_mean(prior, self.family)
-        # Sectors can lend each other only their local variance: all have the same heights.
-        size = np.bincount(self.family)[self.family]
-        independent = np.where(size > 1, n / (share**2 + (1 - share**2) / size), 0)
+    model: MixedModel
+    pattern: Predictive
+    field: FieldLimits | None
+    repeats: RepeatVariances | None
+
+
+def fit_layouts(
+    controls: ControlScans,
+    *,
+    without: int | None = None,
+    layouts: Collection[str] | None = None,
+    judging: Collection[str] | None = None,
+) -> dict[str, LayoutNorms]:
+    """Fit a model to each layout. Outliers, scale and general height come from the best one.
+
+    Parameters
+    ----------
+    without
+        A control to leave out, with all of their eyes and visits.
+    layouts, judging
+        For a quick refit: the layouts to fit, and those of them that must carry a verdict.
+    """
+    lead = verdict_layouts(controls.layouts)[0]
+    left_out = [] if without is None else [without]
+    lone = len(controls.places) == 1
+    set_aside = _outliers(controls.select(lead, left_out), lone)
+    left_out += set_aside
+    straightness = _straightness(controls.select(lead, left_out), lone)
+
+    fitted: dict[str, LayoutNorms] = {}
+    heights: dict[bytes, Array] = {}
+    for layout in sorted(controls.layouts, key=lambda layout: layout != lead):
+        if layouts is not None and layout not in (lead, *layouts):
+            continue
+        scans = controls.select(layout, left_out)
+        if not len(scans.codes):
+            continue
+        people = People.of(scans.control)
+        if people.count(scans.value).max() < _FEWEST:
+            continue
+        scale = _scale(scans, straightness, lone)
+        first = fitted[lead].model if lead in fitted else None
+        model, residual = _fit_model(scans, people, scale, set_aside, first)
+        values, expected = scale.inverse(model.normal + residual), model.normal
+        own = height.general_height(model, values, expected)
+        own = own - people.mean(own)
+        codes = [code.tobytes() for code in scans.codes]
+        heights = dict(zip(codes, own, strict=True)) | heights
+        patterns = height.pattern(model, values, expected, np.array([heights[c] for c in codes]))
+        field = None
+        if judging is None or layout in judging:
+            levelled = height.pattern(model, values, expected, own)
+            field = FieldLimits(
+                _index_limits(model, height.indices(model, values, expected, levelled), people),
+                region_limits(model, residual, people, len(model.covariates)),
+                _fellow_limits(model, scans),
+            )
+        repeats = repeat_variances(model, scans) if layouts is None else None
+        fitted[layout] = LayoutNorms(
+            model, _pattern_limits(model, patterns, people), field, repeats
+        )
+    return fitted
+
+
+def _scale(scans: ControlScans, straightness: float, lone: bool) -> Scale:
+    """A lone sector cannot tell gain from noise. It stays linear, as in Crawford and Howell's t."""
+    metric = scans.measures[0].metric
+    if metric != "slope" or lone:
+        return scales.fixed_scale(metric)
+    return scales.slope_scale(scans.value, scans.se, straightness)
+
+
+def _outliers(scans: ControlScans, lone: bool) -> list[int]:
+    scale = _scale(scans, 0, lone)
+    apart = outlying(scale.forward(scans.value), People.of(scans.control), scale.least_sd)
+    return list(np.unique(scans.control)[apart].tolist())
+
+
+def _straightness(scans: ControlScans, lone: bool) -> float:
+    """Box and Cox's choice of scale. On too logarithmic a one, health gets a long lower tail."""
+    if _scale(scans, 0, lone).kind != "asinh" or len(scans.places) < 3:
+        return 0.0
+    people = People.of(scans.control)
+    design = choose_covariates(scans.age, scans.site, people).design(scans.age, scans.site)
+    # REML has no likelihood for what the means absorb, so the Jacobian leaves that share out too.
+    counts = np.maximum(np.isfinite(scans.value).sum(axis=0), 1)
+    deviances = []
+    for straightness in _STRAIGHTNESS:
+        scale = _scale(scans, straightness, lone)
+        jacobian = np.nansum(np.log(scale.derivative(scans.value)) * (1 - 1 / counts))
+        fit = _reml(scans, scale.forward(scans.value), design, scale)
+        deviances.append(fit.deviance - 2 * jacobian + _CLEARLY_BETTER * (straightness > 0))
+    return _STRAIGHTNESS[int(np.argmin(deviances))]
+
+
+def _strata(scans: ControlScans) -> Strata:
+    return strata_of(tuple(factors_of(scans.measures, scans.places).values()))
+
+
+def _reml(scans: ControlScans, working: Array, design: Array, scale: Scale) -> RemlFit:
+    flat = working.reshape(len(working), -1)
+    return fit_reml(flat, scans.codes, np.nan_to_num(design), _strata(scans), scale.least_sd**2)
+
+
+def _fit_model(
+    scans: ControlScans,
+    people: People,
+    scale: Scale,
+    set_aside: Sequence[int],
+    lead: MixedModel | None,
+) -> tuple[MixedModel, Array]:
+    """The model, and the controls' residuals, stretched to spread as new people's would.
+
+    Given the ``lead`` layout's model, age and site have its effects, so that all layouts agree.
+    """
+    count = people.count(scans.value)
+    enough, n = count >= _FEWEST, np.maximum(count, _FEWEST)
+    working = np.where(enough, scale.forward(scans.value), np.nan)
+    covariates = lead.covariates if lead else choose_covariates(scans.age, scans.site, people)
+    design = np.nan_to_num(covariates.design(scans.age, scans.site))
+    loading = loading_at(scale, people.mean(working))
+    if lead:
+        effects, effect_covariance = lead.effects, lead.effect_covariance
+        offset = (design @ effects)[:, None, None] * loading
+        fit = _reml(scans, working - offset, design[:, :0], scale)
+    else:
+        # REML finds the effects' mean over cells. They are kept for a loading of 1.
+        fit, usual = _reml(scans, working, design, scale), loading[enough].mean()
+        effects, effect_covariance = fit.effects / usual, fit.effect_covariance / usual**2
+    normal = np.where(enough, fit.means.reshape(enough.shape), np.nan)
+
+    # A control is nearer than a new person to the means and the regression, having helped to make
+    # them: by (n − 1)/(n + 1) in variance, and a further (n − 1 − terms)/(n − 1) in height.
+    residual = working - normal - (design @ effects)[:, None, None] * loading
+    own = people.each(residual)
+    own_height = np.nan_to_num(mean(own, axis=(1, 2)))[:, None, None]
+    regression = np.sqrt((len(people) - 1) / max(len(people) - 1 - len(covariates), 1))
+    stretched = (own + (regression - 1) * own_height) * np.sqrt((n + 1) / (n - 1))
+    residual += (stretched - own)[people.index]
+
+    usual_se = scales.quantile(scans.se, 0.5, axis=0)
+    noise = np.nan_to_num((usual_se * scale.derivative(scale.inverse(normal))) ** 2)
+    model = MixedModel(
+        measures=scans.measures,
+        places=scans.places,
+        scale=scale,
+        normal=normal,
+        covariates=covariates,
+        effects=effects,
+        effect_covariance=effect_covariance,
+        components=fit.components,
+        converged=fit.converged,
+        total=_total_limits(residual, people, fit, _strata(scans), scale, n, len(covariates)),
+        noise=noise,
+        se_trust=float(min(fit.components[-1].sum() / max(noise[enough].mean(), 1e-30), 1)),
+        n_controls=count.astype(float),
+        coverage=np.isfinite(working).mean(axis=0),
+        set_aside=list(set_aside),
+    )
+    return model, residual
+
+
+def _total_limits(
+    residual: Array,
+    people: People,
+    fit: RemlFit,
+    strata: Strata,
+    scale: Scale,
+    n: Array,
+    terms: int,
+) -> Predictive:
+    """The model's predictive t for each cell, corrected for unequal variances and skewness."""
+    least = scale.least_sd**2
+    df = np.maximum(n - 1 - terms, 1)
+    # Satterthwaite: a cell's variance is a sum over strata, each with df for every contrast.
+    parts = strata.dimensions * (strata.from_terms @ np.nansum(fit.components, axis=0))
+    independent = parts.sum() ** 2 / np.sum(parts**2 / strata.dimensions)
+    modelled = np.nansum(fit.components) * (1 + 1 / n)
+
+    own = np.maximum(people.mean(residual**2), least)
+    # Cells share their gain, so only what is left without it shows how much they differ.
+    local = people.mean((residual - mean(residual, axis=2)[:, :, None]) ** 2)
+    weight = predictive.prior_weight(np.maximum(local, least) if local.shape[1] > 2 else own, df)
+    variance, total_df = predictive.moderated(own, df, modelled, independent * df, weight)
+    skewness = predictive.skewness(residual / np.sqrt(variance), independent * len(people))
+    return Predictive(variance, total_df, skewness * (own.size > 1))
+
+
+def _pattern_limits(model: MixedModel, patterns: Array, people: People) -> Predictive:
+    centre = people.mean(patterns)
+    own = np.maximum(people.mean((patterns - centre) ** 2), model.scale.least_sd**2)
+    df, prior = np.maximum(model.n_controls - 1, 1), mean(own, axis=(0, 1))
+    # Neighbouring sectors are correlated: two are taken to be worth one.
+    independent = len(model.places) / 2
+    weight = predictive.prior_weight(own / prior, df)
+    variance, total_df = predictive.moderated(own, df, prior, independent * df, weight)
+    standard = (patterns - centre) / np.sqrt(variance)
+    return Predictive(
+        variance, total_df, predictive.skewness(standard, independent * len(people)), centre
+    )
+
+
+def _index_limits(model: MixedModel, found: Indices[Array], people: People) -> Indices[Predictive]:
+    def limits(values: Array, terms: int = 0, least_sd: float = model.scale.least_sd) -> Predictive:
+        centre = people.mean(values)
+        variance = np.maximum(people.mean((values - centre) ** 2), least_sd**2)
         return Predictive(
-            (df * own + prior_df * prior) / (df + prior_df),
-            1 / (share**2 / df + (1 - share**2) / (df + prior_df)),
-            self._skewness(stand_ins, independent),
+            variance, np.maximum(people.count(values) - 1.0 - terms, 1), centre=centre
         )
 
-    def pattern(self, stand_ins: Array) -> Predictive:
-        spread = predictive.moderated(self._variance(stand_ins), self.count - 1, self.family)
-        independent = self.count * np.bincount(self.family)[self.family] / 2
-        return replace(spread, skewness=self._skewness(stand_ins, independent))
+    n, terms = len(people), len(model.covariates)
+    evenness = limits(found.evenness, least_sd=_LEAST_EVENNESS_SD)
+    return Indices(
+        mean=replace(limits(found.mean, terms), skewness=model.total.skewness, centre=np.zeros(())),
+        height=limits(found.height, terms),
+        response=limits(found.response, terms),
+        # Stretching has made the controls as uneven as new people, but no more varied in that.
+        evenness=replace(evenness, variance=evenness.variance * (n + 1) / (n - 1)),
+        upper_lower=limits(found.upper_lower),
+        left_right=limits(found.left_right),
+    )
 
-    def _variance(self, stand_ins: Array) -> Array:
-        variance = self.people.mean(stand_ins**2)
-        # A sector with too few controls is never scored, and must not sway its family.
-        typical = np.nan_to_num(mean(variance, axis=0))
-        return np.maximum(np.where(np.isnan(variance), typical, variance), self.least_sd**2)
 
-    def _skewness(self, stand_ins: Array, independent: Array) -> Array:
-        standard = stand_ins / np.sqrt(self._variance(stand_ins))
-        third = np.nan_to_num(self.people.mean(standard * standard * standard))
-        return predictive.skewness(third, self.family, independent)
+def _fellow_limits(model: MixedModel, scans: ControlScans) -> Predictive | None:
+    by_visit = np.lexsort((scans.codes[:, 2], scans.control))
+    same = (np.diff(scans.codes[by_visit][:, [0, 2]], axis=0) == 0).all(axis=1)
+    first, second = by_visit[:-1][same], by_visit[1:][same]
+    if len(set(scans.control[first])) < _FEWEST:
+        return None
+    difference = model.scale.forward(scans.value[first]) - model.scale.forward(scans.value[second])
+    people = People.of(np.tile(scans.control[first], 2))
+    return region_limits(model, np.concatenate([difference, -difference]), people, 0, fellow=True)

@@ -1,7 +1,8 @@
-"""A long sector table as one matrix for each measure, with a row for each eye at each visit."""
+"""A long sector table as arrays over scans, measures and places. A scan is one eye at one visit."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,19 +12,21 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.field import grid, schema
 from vfcortex.field.coordinates import EYES
+from vfcortex.field.sectors import GRID_PATTERNS
 
 T = TypeVar("T")
 Viewing = Literal["monocular", "binocular"]
 TABLE = "the sector table"
+SCAN = [*schema.VISIT, "eye"]
 CONTROL_GROUPS = ("control", "controls")
 # No real measurement comes near this, and its square is still finite.
 LARGEST = 1e12
 
 _ESSENTIAL = ["participant_id", "eye", "area", "mapping", "metric", "layout", "sector"]
 _OPTIONAL = ["session_id", "spatial_frequency", "se", "group", *schema.CONTEXT]
-_FREQUENCY_DIGITS = 4
+_FREQUENCY_DIGITS = 4  # so that 0.3 and 0.30000001 are one frequency
 _BLIND_SPOTS = {eye: {grid.point_name(*at) for at in grid.blind_spot(eye)} for eye in EYES}
-_METRIC_WORDS = {
+METRIC_WORDS = {
     "slope": "the contrast response",
     "auc": "contrast sensitivity (AUC)",
     "sfp": "the peak of the sensitivity curve",
@@ -56,7 +59,7 @@ class Measure(NamedTuple):
     @property
     def words(self) -> str:
         """Such as "the contrast response at 3 cpd"."""
-        return _METRIC_WORDS.get(self.metric, self.metric) + self._at
+        return METRIC_WORDS.get(self.metric, self.metric) + self._at
 
     @property
     def _at(self) -> str:
@@ -76,45 +79,68 @@ class Place(NamedTuple):
     @classmethod
     def of(cls, eye: str, layout: str, sector: str) -> "Place":
         """The place that a sector is, in one eye."""
-        return cls(layout, sector, layout == "24-2" and sector in _BLIND_SPOTS[eye])
+        blind_spot = GRID_PATTERNS.get(layout) == "24-2" and sector in _BLIND_SPOTS[eye]
+        return cls(layout, sector, blind_spot)
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
-    """The rows of a table that hold one measure.
+class IndexedTable:
+    """A `completed` table, with each row's scan, measure and place as numbers.
 
     Attributes
     ----------
-    rows
-        Their positions in the table.
-    eye, place
-        For each, the index of its eye-visit in ``first``, and of its sector in ``places``.
-    first
-        The position in the table of each eye-visit's first row.
-    about
-        Each eye-visit's participant_id, session_id, eye, site and group, with None for missing.
+    scans
+        The first row of each scan, in order of appearance.
+    scan, measure, place
+        (row,): indices of ``scans``, ``measures`` and ``places``.
     """
 
-    measure: Measure
-    rows: Array
-    eye: Array
-    place: Array
-    first: Array
+    table: pd.DataFrame
+    scans: pd.DataFrame
+    measures: list[Measure]
     places: list[Place]
-    about: dict[str, Array]
+    scan: Array
+    measure: Array
+    place: Array
 
-    def columns(self, places: Sequence[Place]) -> Array:
-        """Each row's index in ``places``, or -1."""
-        index = {place: column for column, place in enumerate(places)}
-        return np.array([index.get(place, -1) for place in self.places])[self.place]
+    @cached_property
+    def rows_of(self) -> dict[Measure, Array]:
+        """The positions of each measure's rows."""
+        order = np.argsort(self.measure, kind="stable")
+        parts = np.split(order, np.cumsum(np.bincount(self.measure))[:-1])
+        return dict(zip(self.measures, parts, strict=True))
 
-    def matrix(self, column: Array, places: Sequence[Place]) -> Array:
-        """A column of the table as (eye-visits, places), with NaN where there is no row."""
-        columns = self.columns(places)
-        known = columns >= 0
-        matrix = np.full((len(self.first), len(places)), np.nan)
-        matrix[self.eye[known], columns[known]] = column[self.rows[known]]
-        return matrix
+    def cells(self, measures: Sequence[Measure], places: Sequence[Place]) -> "Cells":
+        """Where the table's rows lie in a grid of these measures and places."""
+        index = {place: i for i, place in enumerate(places)}
+        columns = np.array([index.get(place, -1) for place in self.places])
+        parts = [self.rows_of.get(measure, np.zeros(0, int)) for measure in measures]
+        measure = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        rows = np.concatenate(parts)
+        present = np.bincount(self.scan[rows], minlength=len(self.scans)) > 0
+        known = columns[self.place[rows]] >= 0
+        rows, scans = rows[known], np.flatnonzero(present)
+        at = (np.cumsum(present) - 1)[self.scan[rows]], measure[known], columns[self.place[rows]]
+        return Cells(rows, scans, at, (len(scans), len(measures), len(places)))
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some ``rows`` of a table, and the ``index`` of each in a (scan, measure, place) array.
+
+    The array holds only the table's ``scans`` that have any of the measures.
+    """
+
+    rows: Array
+    scans: Array
+    index: tuple[Array, Array, Array]
+    shape: tuple[int, int, int]
+
+    def array(self, column: Array) -> Array:
+        """A column of the table in that shape, with NaN where there is no row."""
+        array = np.full(self.shape, np.nan)
+        array[self.index] = column[self.rows]
+        return array
 
 
 def completed(table: pd.DataFrame, source: str = TABLE) -> pd.DataFrame:
@@ -154,22 +180,17 @@ def group_codes(table: pd.DataFrame, columns: Sequence[str]) -> Array:
     return table.groupby(list(columns), dropna=False, sort=False).ngroup().to_numpy()
 
 
-def blocks(table: pd.DataFrame, source: str = TABLE) -> Iterator[Block]:
-    """Split a `completed` table by measure, in order of appearance."""
-    measure_codes, measures = _coded(table, schema.MEASURE, Measure.of)
-    place_codes, places = _coded(table, ["eye", *schema.PLACE], lambda row: Place.of(**row))
-    eye_codes = group_codes(table, [*schema.VISIT, "eye"])
-    labels = {name: texts(table, name) for name in (*schema.VISIT, "eye", "site", "group")}
-    order = np.argsort(measure_codes, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(measure_codes[order])) + 1)
-    for measure, rows in zip(measures, groups, strict=True):
-        _, first, eye = np.unique(eye_codes[rows], return_index=True, return_inverse=True)
-        used, place = np.unique(place_codes[rows], return_inverse=True)
-        if len(np.unique(eye * len(used) + place)) < len(rows):
-            remedy = "Give each visit once, and each of a person's visits its own session_id"
-            raise InputError(source, f"repeats a sector of {measure}", remedy)
-        about = {name: label[rows[first]] for name, label in labels.items()}
-        yield Block(measure, rows, eye, place, rows[first], [places[code] for code in used], about)
+def indexed(table: pd.DataFrame, source: str = TABLE) -> IndexedTable:
+    """Number the scans, measures and places of a `completed` table."""
+    measure, measures = _coded(table, schema.MEASURE, Measure.of)
+    place, places = _coded(table, ["eye", *schema.PLACE], lambda row: Place.of(**row))
+    scan = group_codes(table, SCAN)
+    repeated = pd.Series((scan * len(measures) + measure) * len(places) + place).duplicated()
+    if repeated.any():
+        remedy = "Give each visit once, and each of a person's visits its own session_id"
+        raise InputError(source, f"repeats a sector of {measures[measure[repeated][0]]}", remedy)
+    scans = table.iloc[np.unique(scan, return_index=True)[1]].reset_index(drop=True)
+    return IndexedTable(table, scans, measures, places, scan, measure, place)
 
 
 def rounded(values: Array, digits: int) -> Array:

@@ -1,18 +1,21 @@
 """Controls who are too far from the rest to be part of the norm."""
 
-import math
-
 import numpy as np
 from scipy import special
 
 from vfcortex.arrays import Array
 from vfcortex.normative.model.predictive import People, mean
-from vfcortex.normative.model.scales import medians, quantiles
+from vfcortex.normative.model.scales import quantile
 
 # The chance that a normal cohort loses anyone to each test. It is low because unusual healthy
 # people are what teaches the norms their tails.
 _LEVEL = 0.005
-_FEWEST_TO_JUDGE = 6
+# At most one control in this many is set aside by each test.
+_ONE_IN = 5
+# An uneven control must also be this many times as uneven as the median one.
+_GROSSLY_UNEVEN = 2
+# Log unevenness is taken to vary at least this much between people.
+_LEAST_LOG_SD = 0.05
 
 
 def outlying(working: Array, people: People, least_sd: float) -> Array:
@@ -21,33 +24,29 @@ def outlying(working: Array, people: People, least_sd: float) -> Array:
     Parameters
     ----------
     working
-        Controls' working values as (rows, sectors), with a value in every row.
+        Controls' working values as (scan, measure, place), with a value in every scan.
     """
-    if len(people) < _FEWEST_TO_JUDGE or working.shape[1] == 1:
+    if working.shape[2] == 1:
         return np.zeros(len(people), bool)
-    departure = working - medians(working)
-    height = mean(departure, axis=1)
-    uneven = np.sqrt(mean((departure - height[:, None]) ** 2, axis=1)) + least_sd
-    worst = np.maximum.reduceat(uneven, people.starts)
-    gross = worst > 2 * quantiles(worst[None], 0.5)
-    return _extreme(people.each(height), least_sd) | (_extreme(np.log(worst), 0.05) & gross)
+    departure = working - quantile(working, 0.5, axis=0)
+    height = people.each(mean(departure, axis=(1, 2)))
+    # About the person's height, so that one bad eye, visit or measure shows as unevenness.
+    uneven = np.sqrt(mean((departure - height[people.index, None, None]) ** 2, axis=2))
+    worst = np.zeros(len(people))
+    np.fmax.at(worst, people.index, np.fmax.reduce(uneven, axis=1) + least_sd)
+    gross = worst > _GROSSLY_UNEVEN * np.median(worst)
+    return _extreme(height, least_sd) | (_extreme(np.log(worst), _LEAST_LOG_SD) & gross)
 
 
 def _extreme(values: Array, least_sd: float) -> Array:
-    """Peel off the most extreme, up to a sixth, so that two outliers cannot hide each other."""
-    order = np.argsort(values)
-    ordered = (values[order] - values.mean()).tolist()
-    first, last = 0, len(values) - 1
-    total, squares = sum(ordered), sum(value**2 for value in ordered)
-    peeled, t = [], []
-    for n in range(last, last - len(values) // _FEWEST_TO_JUDGE, -1):
-        low = ordered[first] + ordered[last] < 2 * total / (n + 1)
-        worst = first if low else last
-        first, last = first + low, last - (not low)
-        total, squares = total - ordered[worst], squares - ordered[worst] ** 2
-        variance = max((squares - total**2 / n) / (n - 1), least_sd**2)
-        peeled.append(order[worst])
-        t.append(abs(ordered[worst] - total / n) / math.sqrt(variance * (1 + 1 / n)))
-    p = 2 * special.stdtr(len(values) - 2 - np.arange(len(t)), np.negative(t))
-    count = np.flatnonzero(p * len(values) < _LEVEL).max(initial=-1) + 1
-    return np.isin(np.arange(len(values)), peeled[:count])
+    """The generalised extreme Studentised deviate test, in which no outlier hides another."""
+    kept, outliers = np.ones(len(values), bool), np.zeros(len(values), bool)
+    for _ in range(len(values) // _ONE_IN):
+        worst = np.argmax(np.where(kept, np.abs(values - values[kept].mean()), -1))
+        kept[worst] = False
+        rest = values[kept]
+        sd = max(rest.std(ddof=1), least_sd) * np.sqrt(1 + 1 / len(rest))
+        p = 2 * special.stdtr(len(rest) - 1, -abs(values[worst] - rest.mean()) / sd)
+        if p * len(values) < _LEVEL:
+            outliers = ~kept
+    return outliers

@@ -1,54 +1,55 @@
 """Where a new healthy person will fall, given a few controls.
 
-Everything here is Student's t for a new observation (Crawford and Howell), with two additions for
-sectors that come in families: they lend each other variance, and share one shape.
+This is Student's t for a new observation (Crawford and Howell), with a variance that is moderated
+towards the mixed model's, and with corrections for skewness and for heavy tails.
 """
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse, special
 
 from vfcortex.arrays import Array
+from vfcortex.normative.model.stored import Numbers
 
 # Probabilities are kept this far from 0 and 1, so that z is finite.
 SMALLEST_P = 1e-15
-# However alike a family's variances look, they are worth no more than this many controls.
-_MOST_PRIOR_DF = 40
-# A skewness from this many independent values is believed by half.
-_HALF_BELIEF = 10
+# However well a prior fits the variances, it is worth no more than this many degrees of freedom.
+_MOST_PRIOR_DF = 20
+# A sample skewness of n independent values is shrunk by n / (n + this).
+_SKEWNESS_PRIOR = 10
+# Beyond these, the correction for skewness is no longer accurate.
+_SKEWNESS_RANGE = (-1.5, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class People:
     """Which rows belong to one person. Each person counts once, however many rows they have."""
 
-    starts: Array
     index: Array
     membership: sparse.csr_array
 
     @classmethod
     def of(cls, labels: Array) -> Self:
-        """From one label a row, in sorted order."""
-        _, starts, index = np.unique(labels, return_index=True, return_inverse=True)
-        rows = np.arange(len(labels))
-        membership = np.ones(len(rows)), rows, np.append(starts, len(rows))
-        return cls(starts, index, sparse.csr_array(membership, shape=(len(starts), len(rows))))
+        """From one label a row."""
+        index = np.unique(labels, return_inverse=True)[1]
+        return cls(index, sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index))))))
 
     def __len__(self) -> int:
-        return len(self.starts)
+        return int(self.membership.shape[0])
 
     def each(self, values: Array) -> Array:
-        """Each person's mean of (rows, ...) values, skipping NaN."""
-        if len(self) == len(values):
-            return values
-        known = np.isfinite(values)
-        return divided(self.membership @ np.where(known, values, 0), self.membership @ known)
+        """Each person's mean of (row, ...) values, skipping NaN."""
+        flat = values.reshape(len(values), -1)
+        known = np.isfinite(flat)
+        means = divided(self.membership @ np.where(known, flat, 0), self.membership @ known)
+        return means.reshape(-1, *values.shape[1:])
 
     def count(self, values: Array) -> Array:
         """How many people have a value."""
-        return np.isfinite(self.each(values)).sum(axis=0)
+        counts = self.membership @ np.isfinite(values).reshape(len(values), -1)
+        return np.asarray((counts > 0).sum(axis=0).reshape(values.shape[1:]))
 
     def mean(self, values: Array) -> Array:
         """The mean of people's means."""
@@ -57,88 +58,81 @@ class People:
 
 @dataclass(frozen=True, eq=False)
 class Predictive:
-    """The distribution of a new healthy person's departures from what is expected of them."""
+    """The distribution of some statistics in new healthy people. Its arrays broadcast together."""
 
-    variance: Array
-    df: Array
-    skewness: Array | float = 0.0
+    variance: Numbers
+    df: Numbers
+    skewness: Numbers = field(default_factory=lambda: np.zeros(()))
+    centre: Numbers = field(default_factory=lambda: np.zeros(()))
 
-    def p(self, departure: Array, extra_variance: Array | float = 0.0) -> Array:
-        """The chance of a departure this low or lower."""
-        t = departure / np.sqrt(self.variance + extra_variance)
-        bend = np.divide(self.skewness, -3)
+    def p(self, statistic: Array, extra_variance: Array | float = 0.0) -> Array:
+        """The chance of a value this low or lower."""
+        t = (statistic - self.centre) / np.sqrt(self.variance + extra_variance)
+        bend = -self.skewness / 3
         p = special.stdtr(self.df, _bent(t, bend) - bend / 2)
         return np.clip(p, SMALLEST_P, 1 - SMALLEST_P)
 
-    def with_tails(self, df: Array | float) -> Self:
-        """The same, with tails at least as heavy as those of t with these degrees of freedom."""
-        return replace(self, df=1 / (1 / self.df + 1 / df))
+    def at(self, index: Any) -> "Predictive":
+        """The distribution of some of the statistics."""
+        parts = np.broadcast_arrays(self.variance, self.df, self.skewness, self.centre)
+        return Predictive(*(part[index] for part in parts))
 
-    def limit(self, p: float, extra_variance: Array | float = 0.0) -> Array:
-        """The departure that has this probability."""
-        bend = np.divide(self.skewness, -3)
+    def limit(self, p: Array | float, extra_variance: Array | float = 0.0) -> Array:
+        """The value that has this probability."""
+        bend = -self.skewness / 3
         t = _bent(special.stdtrit(self.df, p) + bend / 2, -bend)
-        return t * np.sqrt(self.variance + extra_variance)
+        return np.asarray(self.centre + t * np.sqrt(self.variance + extra_variance))
 
 
 def _bent(t: Array, bend: Array) -> Array:
-    """t + bend·t²/2 near zero, which removes skewness, but monotone. Negating `bend` inverts it."""
+    """A monotone form of the Cornish-Fisher term t + bend·t²/2. Negating ``bend`` inverts it."""
     bend = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
     u = bend * t
-    return np.where(u > 0, np.expm1(np.minimum(u, 100)), -np.log1p(np.abs(u))) / bend
+    return np.asarray(np.where(u > 0, np.expm1(np.minimum(u, 100)), -np.log1p(np.abs(u))) / bend)
 
 
-def moderation(variance: Array, df: Array, family: Array) -> tuple[Array, Array]:
-    """Each variance's family mean, and how many degrees of freedom that mean is worth to it.
+def prior_weight(ratio: Array, df: Array) -> float:
+    """The degrees of freedom that a prior is worth, given sample variances as ratios to it.
 
-    This is empirical Bayes: the less that log variances scatter beyond what sampling explains, the
-    more the mean is worth. ``family`` numbers the families from 0.
+    This is empirical Bayes: a log ratio has the variance trigamma(df/2) from sampling, and about
+    2/weight from true differences. NaN is skipped. Fewer than three ratios show nothing.
     """
-    size = np.bincount(family)[family]
-    logs = np.log(variance)
-    scatter = family_mean((logs - family_mean(logs, family)) ** 2, family)
-    sampling = family_mean(special.zeta(2, df / 2), family)  # the trigamma function
-    beyond = np.maximum(scatter * size / np.maximum(size - 1, 1) - sampling, 1e-6)
-    most = np.minimum(df * np.clip(size - 2, 0, 2), _MOST_PRIOR_DF)
-    return family_mean(variance, family), np.minimum(2 / beyond, most)
+    known = np.isfinite(ratio)
+    if known.sum() < 3:
+        return 0.0
+    sampling = special.polygamma(1, np.broadcast_to(df, ratio.shape)[known] / 2).mean()
+    beyond = np.log(ratio[known]).var(ddof=1) - sampling
+    return float(2 / max(beyond, 2 / _MOST_PRIOR_DF))
 
 
-def moderated(variance: Array, df: Array, family: Array) -> Predictive:
-    """Variances drawn towards their family's mean, by `moderation`."""
-    prior, prior_df = moderation(variance, df, family)
-    return Predictive((df * variance + prior_df * prior) / (df + prior_df), df + prior_df)
+def moderated(
+    own: Array, df: Array, prior: Array | float, prior_df: Array | float, weight: float
+) -> tuple[Array, Array]:
+    """Sample variances drawn towards a prior, and the degrees of freedom of the result.
 
-
-def skewness(third_moment: Array, family: Array, independent: Array) -> Array:
-    """A family's skewness, drawn towards 0 if it rests on few ``independent`` values."""
-    belief = independent / (independent + _HALF_BELIEF)
-    return belief * np.clip(family_mean(third_moment, family), -1.5, 1.0)
-
-
-def against_controls(value: Array, controls: Array, people: People, least_sd: float) -> Array:
-    """The chance of an index this low or lower, given its value in each row of stand-ins."""
-    centre = people.mean(controls)
-    variance = np.fmax(people.mean((controls - centre) ** 2), least_sd**2)
-    return Predictive(variance, np.maximum(people.count(controls) - 1, 1)).p(value - centre)
-
-
-def simes(p: Array, weights: Array) -> Array:
-    """One p for each row of tests, by Simes's rule with weights. NaN is no test.
-
-    It holds its level for independent and for positively dependent tests.
+    The prior is estimated from the same people with ``prior_df``, which therefore bounds them.
     """
-    weights = np.where(np.isnan(p), 0, weights)
-    order = np.argsort(p, axis=-1)
-    spent = np.cumsum(np.take_along_axis(weights, order, axis=-1), axis=-1)
-    adjusted = divided(np.take_along_axis(p, order, axis=-1) * spent[..., -1:], spent)
-    return np.fmin.reduce(adjusted, axis=-1)
+    doubt = 1 / np.maximum(prior_df, df)
+    variance = (df * own + weight * prior) / (df + weight)
+    return variance, 1 / (doubt + (1 - df * doubt) / (df + weight))
 
 
-def family_mean(values: Array, family: Array) -> Array:
-    return np.bincount(family, values)[family] / np.bincount(family)[family]
+def skewness(standard: Array, independent: float) -> Array:
+    """The skewness of standardised values, shrunk towards 0 if few of them are ``independent``."""
+    third = np.nan_to_num(mean((standard * standard * standard).ravel(), axis=0))
+    return np.asarray(np.clip(third, *_SKEWNESS_RANGE) / (1 + _SKEWNESS_PRIOR / independent))
 
 
-def mean(values: Array, axis: int, weights: Array | None = None) -> Array:
+def tail_df(standard: Array) -> float:
+    """The degrees of freedom of the t that has these values' kurtosis, 3 + 6 / (df − 4)."""
+    squares = standard[np.isfinite(standard)] ** 2
+    if not squares.any():
+        return np.inf
+    excess = float(np.mean(squares**2) / np.mean(squares) ** 2 - 3)
+    return 4 + 6 / excess if excess > 0 else np.inf
+
+
+def mean(values: Array, axis: int | tuple[int, ...], weights: Array | None = None) -> Array:
     """A weighted mean that skips NaN, and is NaN, without a warning, if nothing is left."""
     known = np.isfinite(values)
     filled = np.where(known, values, 0)
@@ -149,4 +143,4 @@ def mean(values: Array, axis: int, weights: Array | None = None) -> Array:
 
 def divided(top: Array, bottom: Array) -> Array:
     """A quotient that is NaN wherever the divisor is not positive."""
-    return top / np.where(bottom > 0, bottom, np.nan)
+    return np.asarray(top / np.where(bottom > 0, bottom, np.nan))

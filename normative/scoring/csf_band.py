@@ -1,59 +1,48 @@
-"""The normal band of each ring's contrast sensitivity curve.
-
-The curve's points travel in columns such as ``csf_3`` on the rings' ``auc`` rows. Norms keep each
-as a measure of its own, which is drawn and never scored.
-"""
-
-import re
+"""The normal band of each ring's contrast sensitivity curve."""
 
 import numpy as np
 import pandas as pd
 
 from vfcortex.field import schema
-from vfcortex.normative.model.fitting import fit
-from vfcortex.normative.model.measures import Measure
+from vfcortex.normative.model.curves import CURVE_METRIC
+from vfcortex.normative.model.description import NORMAL_BAND
+from vfcortex.normative.model.measures import IndexedTable, numbers, texts
 from vfcortex.normative.model.norms import Norms
 
-METRIC = "csf"
-_POINT = re.compile(r"csf_(\d+(?:\.\d+)?)")
 
-
-def with_curve_points(table: pd.DataFrame) -> pd.DataFrame:
-    """Add a row for each point of each curve in a table."""
-    rings = table[(table["metric"] == "auc") & (table["layout"] == "ring")]
-    points = [
-        rings.assign(
-            metric=METRIC,
-            spatial_frequency=float(match[1]),
-            value=pd.to_numeric(rings[name], errors="coerce"),
-            se=np.nan,
-            units="log10 sensitivity",
-        )
-        for name in table.columns
-        if (match := _POINT.fullmatch(str(name)))
-    ]
-    return pd.concat([table, *points], ignore_index=True) if len(rings) else table
-
-
-def csf_band(table: pd.DataFrame, norms: Norms, controls: dict[str, int]) -> pd.DataFrame:
+def csf_band(index: IndexedTable, norms: Norms, controls: dict[str, int]) -> pd.DataFrame:
     """The central 90% of healthy curves, in log10 sensitivity, for each eye that has a curve."""
-    keys = [*schema.VISIT, "eye", "area"]
-    rings = table[(table["metric"] == "auc") & (table["layout"] == "ring")]
+    keys = [*schema.VISIT, "eye"]
+    on_rings = np.array([place.layout == "ring" for place in index.places])[index.place]
+    age, site = numbers(index.scans, "age"), texts(index.scans, "site")
     rows = []
-    for eye in (
-        rings[[*keys, "mapping", "age"]].drop_duplicates([*keys, "mapping"]).to_dict("records")
-    ):
-        wanted = Measure.of(eye | {"metric": METRIC})[:-1]
-        for reference in norms.references:
-            if reference.measure[:-1] != wanted:
+    for group, references in enumerate(norms.groups):
+        if references[0].metric != CURVE_METRIC:
+            continue
+        areas_of: dict[int, list[str]] = {}
+        for auc in dict.fromkeys(
+            r.measure._replace(metric="auc", spatial_frequency=None) for r in references
+        ):
+            own = index.rows_of.get(auc, np.zeros(0, int))
+            for scan in np.unique(index.scan[own[on_rings[own]]]).tolist():
+                areas_of.setdefault(scan, []).append(auc.area)
+        for scan, areas in areas_of.items():
+            key = index.scans.loc[scan, keys].tolist()
+            control = controls.get(key[0])
+            fitted = (
+                norms.refitted(group, control, ["ring"], []) if control else norms.fitted[group]
+            )
+            if "ring" not in fitted:
                 continue
-            without = controls.get(eye["participant_id"])
-            model = fit(reference.controls, without=without, age=pd.notna(eye["age"]), site=False)
-            normal, variance = model.expect(np.array([eye["age"]], float), np.array([None]))
-            band = [normal[0] + model.total.limit(p, variance) for p in (0.05, 0.5, 0.95)]
+            model = fitted["ring"].model
+            expected, variance = model.expected(age[[scan]], site[[scan]])
+            band = [expected + model.total.limit(p, variance) for p in sorted((0.5, *NORMAL_BAND))]
+            limits = np.maximum(np.concatenate(band), 0)
             rows += [
-                [*(eye[key] for key in keys), place.sector, reference.spatial_frequency, *limits]
-                for place, limits in zip(reference.places, np.maximum(band, 0).T, strict=True)
+                [*key, measure.area, place.sector, measure.spatial_frequency, *limits[:, i, j]]
+                for i, measure in enumerate(model.measures)
+                for j, place in enumerate(model.places)
+                if measure.area in areas and np.isfinite(limits[0, i, j])
             ]
-    columns = [*keys, "sector", "spatial_frequency", "lower", "median", "upper"]
+    columns = [*keys, "area", "sector", "spatial_frequency", "lower", "median", "upper"]
     return pd.DataFrame(rows, columns=columns)

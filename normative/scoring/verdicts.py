@@ -1,183 +1,183 @@
-"""From probabilities to verdicts, clusters and plain words."""
+"""From findings to verdicts and plain words.
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+One set of findings gives the verdict of an eye, of each area and of each measure, so they agree:
+a part is outside normal limits only if a finding of the whole eye names it.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from vfcortex.arrays import Array
-from vfcortex.normative.model.measures import Measure, Place
-from vfcortex.normative.model.predictive import simes
-from vfcortex.normative.model.scales import blind_value
-from vfcortex.normative.scoring.deviations import TOO_LOW, Deviations
-from vfcortex.normative.scoring.indices import BORDERLINE, OUTSIDE, WHOLE_FIELD_WEIGHT, Indices
+from vfcortex.normative.model.measures import METRIC_WORDS, Measure
+from vfcortex.normative.model.scales import DEVIATION_UNITS
+from vfcortex.normative.scoring.search import BORDERLINE, OUTSIDE, Finding
 
-_ABNORMAL = 0.05
 # With this share of its sectors unmeasured, a field is not called normal: blind cortex is just what
 # a pRF map fails to place.
 _TOO_INCOMPLETE = 0.2
+_MOST_PLACES_NAMED = 3
+TOO_WEAK = (
+    "Even a total loss would be within these limits, because healthy responses are too weak or "
+    "too variable here."
+)
+NO_VALUES = "No sector has a value that the norms cover."
 
 
 @dataclass(frozen=True)
-class Finding:
-    """What one measure shows in one eye.
+class Evidence:
+    """What one measure of an eye shows, beyond the findings.
 
     Attributes
     ----------
     p
-        The chance of a field this abnormal in health, allowing for every test of it. NaN if it has
-        no values.
-    where
-        Where the field is lowest, as a phrase.
-    n_sectors, n_uninformative, n_missing
-        Lead sectors that were judged; those of them in which no loss could show; and those that
-        controls have and this eye lacks.
+        See `Search.measure_p`.
+    n_sectors, n_missing, n_silent
+        The sectors with a score; those that controls have and this eye lacks; and those of the
+        first in which healthy cortex hardly responds.
+    severe
+        Whether the field has under a quarter of the normal response.
+    unreliable
+        Why the data cannot be trusted.
+    not_judged
+        A sentence on why the measure has no part in the verdict.
     """
 
     measure: Measure
     p: float = np.nan
-    where: str = ""
     n_sectors: int = 0
-    n_uninformative: int = 0
     n_missing: int = 0
+    n_silent: int = 0
+    severe: bool = False
     unreliable: str | None = None
-    numbers: dict[str, Any] = field(default_factory=dict)
-    clusters: Sequence[dict[str, Any]] = ()
-
-    @property
-    def can_show_loss(self) -> bool:
-        return self.n_uninformative < self.n_sectors
+    not_judged: str | None = NO_VALUES
 
 
-def find_clusters(
-    places: Sequence[Place], found: Deviations, eye: int, tests: Indices, row: int
-) -> list[tuple[Array, dict[str, Any]]]:
-    """Groups of two or more adjacent sectors at p < 0.05, each with its members.
+class Verdict(NamedTuple):
+    """The columns that every table of verdicts has, and the findings that ``reason`` tells of."""
 
-    Pattern deviation is used unless it is withheld. A cluster's p is that of the best region that
-    lies mostly within it, so it allows for the whole search.
-    """
-    columns, regions = tests.columns, tests.regions
-    pattern = found.withheld[eye] is None
-    free = (found.pattern_p if pattern else found.p)[eye, columns] < _ABNORMAL
-    clusters: list[tuple[Array, dict[str, Any]]] = []
-    while free.sum() > 1:
-        members = _connected(int(np.argmax(free)), free, regions.steps)
-        free = free & ~members
-        if members.sum() < 2:
-            continue
-        within = members @ regions.inside.astype(int) > regions.inside.sum(axis=0) / 2
-        best, p = tests.best(row, within)
-        location = regions.names[best]
-        if not pattern and members.mean() > 0.5:
-            p = min(p, tests.summary["md_p"][row] / WHOLE_FIELD_WEIGHT)
-            location = "most of the field"
-        depth = found.deviation[eye, columns[members]]
-        cluster = {
-            "layout": places[columns[members][0]].layout,
-            "cluster": len(clusters) + 1,
-            "n_sectors": int(members.sum()),
-            "sectors": ",".join(places[column].sector for column in columns[members]),
-            "location": location,
-            "deviation": depth[np.isfinite(depth)].mean() if np.isfinite(depth).any() else np.nan,
-            "p": p,
-        }
-        clusters.append((members, cluster))
-    return clusters
+    p: float
+    verdict: str
+    reason: str
+    findings: Sequence[Finding] = ()
 
 
-def _connected(start: int, among: Array, steps: Array) -> Array:
-    members = np.arange(len(among)) == start
-    while ((grown := among & (steps[members] <= 1).any(axis=0)) != members).any():
-        members = grown
-    return members
+def judge(evidence: Sequence[Evidence], findings: Sequence[Finding], *, areas: bool) -> Verdict:
+    """The verdict on some measures of an eye. With ``areas``, the reason names them."""
+    measures = {each.measure for each in evidence}
+    own = [replace(f, measures=tuple(m for m in f.measures if m in measures)) for f in findings]
+    own = [finding for finding in own if finding.measures]
+    judged = [each for each in evidence if each.not_judged is None]
+    p = min([each.p for each in (*own, *judged)], default=np.nan)  # type: ignore[attr-defined]
+    if cause := next((each.unreliable for each in evidence if each.unreliable), None):
+        return Verdict(p, "unreliable", f"The data cannot be trusted: {cause.rstrip('.')}.")
+    if p < BORDERLINE:
+        states = "is below normal limits", "is near the lower limit of normal"
+        return _abnormal(p, own, [each.measure for each in judged], states, areas)
+    if not judged:
+        return Verdict(p, "unreliable", max(evidence, key=lambda e: e.n_sectors).not_judged or "")
+    return Verdict(p, *_unremarkable(judged, evidence))
 
 
-def locate(
-    found: Deviations,
-    eye: int,
-    tests: Indices,
-    row: int,
-    clusters: Sequence[tuple[Array, dict[str, Any]]],
-) -> str:
-    """Where an eye's field is low, as a phrase."""
-    regions = tests.regions
-    whole_p = tests.summary["md_p"][row] / WHOLE_FIELD_WEIGHT
-    if not regions.names:
-        return "across the measured field"
-    best, p = tests.best(row)
-    if p >= max(OUTSIDE, whole_p):
-        return "across the whole field"
-    if found.withheld[eye] == TOO_LOW:
-        if not (found.informative[eye] & (found.p[eye] >= _ABNORMAL))[tests.columns].any():
-            return "across the whole field"
-        return f"across most of the field, and lowest in {regions.names[best]}"
-    others = [
-        cluster["location"]
-        for members, cluster in clusters
-        if cluster["p"] < OUTSIDE and not (members & regions.inside[:, best]).any()
-    ]
-    return "in " + " and in ".join(list(dict.fromkeys([regions.names[best], *others]))[:3])
+def judge_fellow(p: float, findings: Sequence[Finding], measures: Collection[Measure]) -> Verdict:
+    """The verdict against the fellow eye."""
+    if p < BORDERLINE:
+        states = "is lower than in the fellow eye", "may be lower than in the fellow eye"
+        return _abnormal(p, findings, measures, states, areas=True)
+    return Verdict(p, "within", "No part is lower than in the fellow eye by more than chance.")
 
 
-def judge(findings: Sequence[Finding]) -> dict[str, Any]:
-    """The ``p``, ``verdict`` and ``reason`` for one measure of an eye, or for all of an area's.
-
-    Each metric has an equal share of the chance of a false alarm, divided among its frequencies.
-    A measure in which no loss could show takes no share from the others.
-    """
-    measured = [finding for finding in findings if finding.n_sectors]
-    tested = [finding for finding in measured if finding.can_show_loss] or measured
-    p = tested[0].p if tested else np.nan
-    if len(tested) > 1:
-        counts = Counter(finding.measure.metric for finding in tested)
-        weights = np.array([1 / counts[finding.measure.metric] for finding in tested])
-        p = float(simes(np.array([finding.p for finding in tested]), weights))
-    bad = next((finding.unreliable for finding in findings if finding.unreliable), None)
-    if bad:
-        verdict, reason = "unreliable", f"The data cannot be trusted: {bad.rstrip('.')}."
-    elif not tested:
-        verdict, reason = "unreliable", "No sector has a value that the norms cover."
-    elif p < BORDERLINE:
-        verdict, reason = _abnormal(tested, p)
-    else:
-        verdict, reason = _unremarkable(tested)
-    return {"p": p, "verdict": verdict, "reason": reason}
-
-
-def _abnormal(findings: Sequence[Finding], p: float) -> tuple[str, str]:
-    # Slopes are told first, as the maps show them, and tuning last: a weak response disturbs it.
-    worst = min(
-        findings,
-        key=lambda f: (
-            f.p > max(p, OUTSIDE / len(findings)),
-            f.measure.metric != "slope",
-            blind_value(f.measure.metric) is None,
-            f.p,
-        ),
+def could_be_missed(metric: str, detectable: dict[str, float]) -> str:
+    """A sentence on the losses that `search.detectable` gives."""
+    parts = []
+    for kind, where in (("quarter", "over a quarter of the field"), ("sector", "in one sector")):
+        if np.isfinite(loss := detectable.get(kind, np.nan)):
+            size = f"{1 - 10 ** (loss / 20):.0%} ({-loss:.1f} dB)"
+            if metric != "slope":
+                size = f"{-loss:.2g} {DEVIATION_UNITS.get(metric, 'units')}"
+            parts.append(f"a loss of up to {size} {where}")
+        elif kind in detectable:
+            parts.append(f"even a total loss {where}")
+    return (
+        f" {_capital(', or '.join(parts))}{',' * (len(parts) > 1)} could be missed."
+        if parts
+        else ""
     )
-    state = "is below normal limits" if p < OUTSIDE else "is near the lower limit of normal"
-    reason = f"{_capital(worst.measure.words)} {state} {worst.where}."
-    also = [f.measure.words for f in findings if f is not worst and f.p < OUTSIDE]
-    if also and p < OUTSIDE:
-        others = f"{_capital(also[0])} is" if len(also) == 1 else f"{len(also)} other measures are"
-        reason += f" {others} also outside normal limits."
-    return "outside" if p < OUTSIDE else "borderline", reason
 
 
-def _capital(words: str) -> str:
-    return words[0].upper() + words[1:]
+def _abnormal(
+    p: float,
+    findings: Sequence[Finding],
+    measures: Collection[Measure],
+    states: tuple[str, str],
+    areas: bool,
+) -> Verdict:
+    outside = p < OUTSIDE
+    told = [finding for finding in findings if finding.p < OUTSIDE or not outside]
+    by_metric = defaultdict(list)
+    # Slopes are told first, as the maps show them, and tuning last: a weak response disturbs it.
+    order = ("slope", "auc", "responsive")
+    for finding in sorted(told, key=lambda f: ([*order, _metric(f)].index(_metric(f)), f.p)):
+        by_metric[_metric(finding)].append(finding)
+    (metric, first), *others = by_metric.items()
+    state = states[0] if outside else states[1]
+    reason = f"{_capital(_subject(metric, first, measures))} {state} {_places(first, areas)}."
+    if others:
+        also = [finding for _, theirs in others for finding in theirs]
+        subjects = _joined([METRIC_WORDS.get(name, name) for name, _ in others])
+        where = f", in {_joined(areas_of(also))}" * areas
+        reason += f" So {'is' if len(others) == 1 else 'are'} {subjects}{where}."
+    ordered = [finding for theirs in by_metric.values() for finding in theirs]
+    return Verdict(p, "outside" if outside else "borderline", reason, ordered)
 
 
-def _unremarkable(findings: Sequence[Finding]) -> tuple[str, str]:
-    best = min(findings, key=lambda f: (f.n_missing + f.n_uninformative) / f.n_sectors)
-    if not best.can_show_loss:
-        return "unreliable", (
-            "Even a total loss would be within these limits, because healthy responses are too "
-            "weak or too variable here."
+def areas_of(findings: Sequence[Finding]) -> list[str]:
+    return sorted({measure.area for finding in findings for measure in finding.measures})
+
+
+def _metric(finding: Finding) -> str:
+    return finding.measures[0].metric
+
+
+def _subject(metric: str, findings: Sequence[Finding], measures: Collection[Measure]) -> str:
+    """Such as "the contrast response at 3 cpd". Several frequencies that are all low go unsaid."""
+    low = {m.spatial_frequency for f in findings for m in f.measures if m.spatial_frequency}
+    every = {m.spatial_frequency for m in measures if m.metric == metric}
+    words = METRIC_WORDS.get(metric, metric)
+    if not low or (low == every and len(low) > 1):
+        return words
+    return f"{words} at {_joined([f'{frequency:g}' for frequency in sorted(low)])} cpd"
+
+
+def _places(findings: Sequence[Finding], areas: bool) -> str:
+    by_place = defaultdict(list)
+    for finding in findings:
+        by_place[finding.where].append(finding)
+    places = [(where, areas_of(theirs)) for where, theirs in by_place.items()]
+    if len(places) > _MOST_PLACES_NAMED:
+        rest = {area for _, theirs in places[_MOST_PLACES_NAMED - 1 :] for area in theirs}
+        places[_MOST_PLACES_NAMED - 1 :] = [("elsewhere", sorted(rest))]
+    if areas and len({tuple(theirs) for _, theirs in places}) > 1:
+        return _joined([f"{where} ({', '.join(theirs)})" for where, theirs in places])
+    return _joined([where for where, _ in places]) + f", in {_joined(places[0][1])}" * areas
+
+
+def _unremarkable(judged: Sequence[Evidence], evidence: Sequence[Evidence]) -> tuple[str, str]:
+    if all(each.n_silent == each.n_sectors for each in judged):
+        return "unreliable", TOO_WEAK
+    if weak := next((each for each in evidence if each.severe), None):
+        return "borderline", (
+            f"{_capital(weak.measure.words)} is under a quarter of normal in {weak.measure.area}, "
+            "though these norms cannot show that this is beyond chance."
         )
+    # The first area, V1 if it is there, is the one that the report draws.
+    area = min(each.measure.area for each in judged)
+    best = min(
+        (each for each in judged if each.measure.area == area),
+        key=lambda each: (each.n_missing + each.n_silent) / (each.n_sectors + each.n_missing),
+    )
     total = best.n_sectors + best.n_missing
     if best.n_missing >= _TOO_INCOMPLETE * total:
         return "borderline", (
@@ -185,6 +185,14 @@ def _unremarkable(findings: Sequence[Finding]) -> tuple[str, str]:
             "have no value, and may hide a loss."
         )
     reason = "No part of the measured field is lower than chance explains."
-    if unseen := best.n_missing + best.n_uninformative:
+    if unseen := best.n_missing + best.n_silent:
         reason += f" A loss could not have been seen in {unseen} of {total} sectors."
     return "within", reason
+
+
+def _joined(words: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _capital(words: str) -> str:
+    return words[0].upper() + words[1:]

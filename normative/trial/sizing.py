@@ -134,11 +134,11 @@ def _variances(path: StrPath, norms: Norms, plan: Plan, endpoint: Endpoint) -> E
     """The endpoint's variances or, if people have sectors of their own, the noisiest set's."""
     binocular = plan.eyes.design == "binocular"
     held = pd.DataFrame(
-        {"participant_id": "", "session_id": None, "eye": each.observations[0].eye}
+        {"participant_id": "", "session_id": None, "eye": "OU" if binocular else "OD"}
         | each.model_dump(include={"area", "mapping", "metric", "spatial_frequency"})
         | {"layout": place.layout, "sector": place.sector}
         for each in norms.references
-        if (each.observations[0].eye == "OU") == binocular
+        if (each.viewing == "binocular") == binocular
         for place in each.places
     )
     remedy = "Use norms from controls who were measured as the trial will be"

@@ -1,4 +1,4 @@
-"""The PDF of ``norms check``: error rates, outlying controls, and the normal field."""
+"""The PDF of ``norms check``: error rates, outlying controls, the model, and the normal field."""
 
 from pathlib import Path
 from typing import Any
@@ -7,9 +7,11 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.field import sectors
-from vfcortex.normative.model.check import POWER, RATES, NormsCheck, ranked
-from vfcortex.normative.model.norms import Norms, Reference
+from vfcortex.normative.model.controls import Reference
+from vfcortex.normative.model.norms import Norms
 from vfcortex.normative.model.scales import DEVIATION_UNITS
+from vfcortex.normative.scoring.check import RATES, NormsCheck, ranked
+from vfcortex.normative.scoring.search import POWER
 from vfcortex.reports.kit import field, polar, scales
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
@@ -22,8 +24,10 @@ from vfcortex.reports.kit.table import Table
 from vfcortex.reports.kit.text import number, probability
 
 # The tables beside the PDF hold every measure.
-_MOST_DRAWN, _MOST_LISTED = 12, 40
-_ROW_HEIGHT = 165
+_MOST_DRAWN = 12
+_MOST_LISTED = 40
+_LARGEST_TERMS = 6
+_ROW_HEIGHT = 165  # points
 
 
 def render(norms: Norms, check: NormsCheck, path: StrPath, *, paper: str = "A4") -> Path:
@@ -38,9 +42,10 @@ def render(norms: Norms, check: NormsCheck, path: StrPath, *, paper: str = "A4")
     flow = Flow(document, "Check of norms", norms.description)
     for sentence in check.findings:
         flow.paragraph(sentence, size=8.5)
-    _rates(flow, check.rates)
-    _controls(flow, check.controls)
-    _model(flow, check.model)
+    if len(check.rates):
+        _rates(flow, check.rates)
+        _controls(flow, check.controls)
+    _model(flow, check)
 
     flow = Flow(document, "The normal field", "For a person of the controls' mean age")
     flow.paragraph(
@@ -91,25 +96,20 @@ def _controls(flow: Flow, controls: pd.DataFrame) -> None:
     )
 
 
-def _model(flow: Flow, model: pd.DataFrame) -> None:
-    flow.heading("Mixed model: standard deviations on the working scale")
-    header = ["Measure", "Person", "Visit", "Person by sector", "Residual", "Neighbours' r"]
-    rows = [
-        [
-            _name(row),
-            *(number(sd, 2) for sd in (row.person, row.visit, row.person_by_sector, row.residual)),
-            number(row.neighbour_correlation, 1),
-            "Not used"
-            if pd.isna(row.age_per_decade)
-            else f"{number(row.age_per_decade, 2, signed=True)} ({number(row.age_se, 2)})",
-            row.method,
+def _model(flow: Flow, check: NormsCheck) -> None:
+    for name, formula in check.formulas.items():
+        flow.heading(f"Mixed model of {name}")
+        terms = check.components[check.components["model"] == name]
+        total = terms["variance"].sum()
+        rows = [
+            [row.term, number(row.variance**0.5, 2), number(100 * row.variance / total, 0)]
+            for row in terms.nlargest(_LARGEST_TERMS, "variance").itertuples()
         ]
-        for row in model.itertuples()
-    ]
-    flow.table(Table([*header, "Age, a decade (SE)", "Fit"], rows, align="lrrrrrrl"))
+        flow.paragraph(formula, size=6.5, colour=MUTED)
+        flow.table(Table(["Largest terms, by REML", "SD", "Share of variance (%)"], rows, "lrr"))
     flow.paragraph(
-        "For slopes the working scale is close to dB. A dash marks a part that these controls "
-        "cannot separate from the others, for want of a second eye or visit.",
+        "SDs are on the working scale, which for slopes is close to dB. components.tsv has every "
+        "term, and model.tsv the effect of age.",
         colour=MUTED,
     )
 
@@ -161,7 +161,7 @@ def _map(page: Page, box: Box, reference: Reference, rows: pd.DataFrame, title: 
     radius = reference.stimulus_radius
     if layout == "24-2":
         # Controls who all used one eye say nothing of its blind spot.
-        eyes = set(reference.controls.eye)
+        eyes = {observation.eye for observation in reference.observations}
         eye = eyes.pop() if len(eyes) == 1 else "OU"
         field.number_map(page, box, eye, labels, radius=radius, title=title)
     else:

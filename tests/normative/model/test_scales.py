@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vfcortex.normative.model.predictive import Predictive, simes
-from vfcortex.normative.model.scales import Scale, deviation, quantiles
+from vfcortex.normative.model.predictive import Predictive
+from vfcortex.normative.model.scales import Scale, deviation, quantile
 
-SCALES = [Scale("asinh", 0.3), Scale("log2"), Scale("angular"), Scale("linear")]
+SCALES = [Scale("asinh", np.array(0.3)), Scale("log2"), Scale("angular"), Scale("linear")]
 
 
 @pytest.mark.parametrize("scale", SCALES, ids=lambda scale: scale.kind)
@@ -37,7 +37,7 @@ def test_deviations_are_in_each_metrics_units(metric, value, expected, wanted):
 @given(st.lists(st.floats(-1e3, 1e3), min_size=1, max_size=12), st.floats(0, 1))
 def test_quantiles_skip_missing_values_as_numpy_does(values, share):
     row = np.array([[np.nan, *values, np.nan]])
-    assert quantiles(row, share)[0] == pytest.approx(np.quantile(values, share), abs=1e-9)
+    assert quantile(row, share, axis=1)[0] == pytest.approx(np.quantile(values, share), abs=1e-9)
 
 
 @given(st.floats(1e-4, 0.999), st.floats(-1.5, 1), st.integers(3, 200))
@@ -50,8 +50,3 @@ def test_skewness_moves_the_limits_towards_those_of_a_gamma_distribution():
     # -(gamma(4) - 4)/2 has SD 1, skewness -1, and its 5th centile at -1.877, not -1.645.
     spread = Predictive(np.array([1.0]), np.array([1e6]), -1.0)
     assert spread.limit(0.05)[0] == pytest.approx(-1.877, abs=0.08)
-
-
-def test_simes_takes_the_best_ordered_p_and_ignores_absent_tests():
-    assert simes(np.array([0.03, np.nan, 0.02, 0.9]), np.ones(4)) == pytest.approx(0.03 * 3 / 2)
-    assert simes(np.array([0.01, 0.9]), np.array([0.25, 0.75])) == pytest.approx(0.04)

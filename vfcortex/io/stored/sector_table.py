@@ -35,6 +35,7 @@ _SPECIAL = (
     Column("spatial_frequency", "number", ("sf",), units=CPD),
     Column("group", required=False),
     Column("informative", "flag", required=False),
+    Column("responds", "flag", required=False),
 )
 _COLUMNS = (
     *_SPECIAL,

@@ -12,7 +12,7 @@ from vfcortex.normative.trial import linear, responders
 from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.linear import Estimate, LinearFit, NotEstimable
 from vfcortex.normative.trial.mixed import MixedFit, fit_mixed
-from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
+from vfcortex.normative.trial.outcomes import STUDY, Outcomes
 from vfcortex.normative.trial.plan import Analysis, Plan
 
 FROM_BASELINE = "baseline"
@@ -48,13 +48,15 @@ class Result:
 
 @dataclass(frozen=True)
 class _Task:
+    """One analysis of one endpoint."""
+
     plan: Plan
     endpoint: Endpoint
     analysis: Analysis
     data: Outcomes
 
     def blank(self, visit: int, arm: int, versus: str, seen: Array) -> Result:
-        """A result with no numbers yet, counting the arm's people among those ``seen``."""
+        """A result with no numbers yet. ``seen`` marks who has a value, shape (participant,)."""
         names = self.plan.visits[visit].name, self.plan.arms.names[arm]
         n = int(np.sum(seen & (self.data.arm == arm)))
         code, units = self.endpoint.code, self.data.units
@@ -132,9 +134,8 @@ def _mixed_between_arms(task: _Task) -> Iterator[Result]:
     usable = [visit for visit, fit in enumerate(fits) if not isinstance(fit, NotEstimable)]
     first = dict.fromkeys(range(len(fits)), 0)
     if usable:
-        centred = task.data.covariates - task.data.covariates[seen[:, usable].any(axis=1)].mean(
-            axis=0
-        )
+        in_model = seen[:, usable].any(axis=1)
+        centred = task.data.covariates - task.data.covariates[in_model].mean(axis=0)
         design = np.zeros((len(arm), len(usable), 0))
         for place, visit in enumerate(usable):
             here = seen[:, visit]
@@ -158,7 +159,8 @@ def _mixed_within_arms(task: _Task) -> Iterator[Result]:
         design = np.broadcast_to(means, (len(values), *means.shape))
         fit = _attempt(fit_mixed, values, design, task.plan.model.covariance)
         for visit, estimate in enumerate(estimates):
-            blank = task.blank(visit, arm, FROM_BASELINE, ~np.isnan(task.data.change[:, 0, visit]))
+            seen = ~np.isnan(task.data.change[:, STUDY, visit])
+            blank = task.blank(visit, arm, FROM_BASELINE, seen)
             if isinstance(estimate, NotEstimable):
                 yield task.filled(blank, estimate)
             elif isinstance(fit, NotEstimable):
@@ -181,11 +183,8 @@ def _change(task: _Task) -> Iterator[Result]:
 
 
 def _fellow_eye(task: _Task) -> Iterator[Result]:
-    values, change = task.data.values, task.data.change
-    start = values[:, STUDY, 0] - values[:, FELLOW, 0]
-    adjusted = task.plan.eyes.adjust_for_baseline
-    differences = change[:, STUDY] - change[:, FELLOW]
-    return _paired(task, "fellow eye", differences, start if adjusted else None)
+    start = task.data.baseline_between_eyes if task.plan.eyes.adjust_for_baseline else None
+    return _paired(task, "fellow eye", task.data.change_between_eyes, start)
 
 
 def _responder(task: _Task) -> Iterator[Result]:

@@ -13,7 +13,9 @@ from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.roster import model_terms, strata
 from vfcortex.normative.trial.schedule import TrialScan
 
-STUDY, FELLOW = 0, 1
+# Places along the eye axis.
+STUDY = 0
+FELLOW = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,16 @@ class Outcomes:
     def change(self) -> Array:
         """From baseline, shape (participant, eye, visit after the baseline)."""
         return self.values[:, :, 1:] - self.values[:, :, :1]
+
+    @cached_property
+    def change_between_eyes(self) -> Array:
+        """The study eye's change less the fellow eye's, shape (participant, visit)."""
+        return self.change[:, STUDY] - self.change[:, FELLOW]
+
+    @cached_property
+    def baseline_between_eyes(self) -> Array:
+        """The study eye's baseline less the fellow eye's, shape (participant,)."""
+        return self.values[:, STUDY, 0] - self.values[:, FELLOW, 0]
 
     @cached_property
     def covariates(self) -> Array:

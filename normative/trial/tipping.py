@@ -13,7 +13,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -23,7 +23,7 @@ from vfcortex.normative.trial import responders
 from vfcortex.normative.trial.analyses import Result, compare_rates
 from vfcortex.normative.trial.endpoint import Endpoint
 from vfcortex.normative.trial.linear import Estimate, arm_design
-from vfcortex.normative.trial.outcomes import FELLOW, STUDY, Outcomes
+from vfcortex.normative.trial.outcomes import STUDY, Outcomes
 from vfcortex.normative.trial.plan import Plan
 from vfcortex.normative.trial.sequence import outcome_of
 
@@ -61,10 +61,9 @@ class Tipping:
 def tipping(plan: Plan, endpoint: Endpoint, data: Outcomes, result: Result) -> Tipping:
     """The tipping-point analysis of one result, counting everyone in its arms."""
     visit, arm = plan.visit_names.index(result.visit) - 1, plan.arms.names.index(result.arm)
-    change = data.change[:, STUDY, visit]
-    if result.analysis == "fellow-eye":
-        change = change - data.change[:, FELLOW, visit]
-    between = plan.arms.control is not None and result.analysis != "fellow-eye"
+    paired_eyes = result.analysis == "fellow-eye"
+    change = (data.change_between_eyes if paired_eyes else data.change[:, STUDY])[:, visit]
+    between = plan.arms.control is not None and not paired_eyes
     control = between & (data.arm == len(plan.arms.active))
     lost = np.isnan(change)[:, None] & np.column_stack([data.arm == arm, control])
     points, grid = [math.nan, math.nan], []
@@ -72,7 +71,11 @@ def tipping(plan: Plan, endpoint: Endpoint, data: Outcomes, result: Result) -> T
         if result.analysis == "responder":
             grid = list(_enumerated(plan, endpoint, data, visit, arm))
         else:
-            shifts = _Shifts.of(data, lost, arm, len(plan.arms.names) if between else None)
+            if between:
+                shifts = _Shifts.between_arms(data, lost, arm, len(plan.arms.names))
+            else:
+                adjusted = paired_eyes and plan.eyes.adjust_for_baseline
+                shifts = _Shifts.within_arm(data, lost, arm, adjusted=adjusted)
             points = [shifts.tipping_point(result, side, plan.alpha) for side in (0, 1)]
             grid = list(_shifted(result, shifts, float(np.fmax(*np.abs(points))), plan.alpha))
     keys = {key: getattr(result, key) for key in ("endpoint", "analysis", "visit", "arm", "versus")}
@@ -85,7 +88,8 @@ def tipping(plan: Plan, endpoint: Endpoint, data: Outcomes, result: Result) -> T
 class _Shifts:
     """Shifts d, of the active and the control arm, add k'd to an estimate and d'Cd to its variance.
 
-    ``slope`` is k, shape (2,), and ``covariance`` is C, shape (2, 2).
+    ``slope`` is k, shape (2,), and ``covariance`` is C, shape (2, 2). They come from ``lost``,
+    which marks those with no value in each of the two arms, shape (participant, 2).
     """
 
     slope: Array
@@ -93,17 +97,26 @@ class _Shifts:
     any_missing: Array
 
     @classmethod
-    def of(cls, data: Outcomes, lost: Array, arm: int, n_arms: int | None) -> "_Shifts":
-        """``lost`` marks each arm's missing, shape (participant, 2). One arm has no ``n_arms``."""
-        if n_arms is None:
-            y, weights = lost[data.arm == arm].astype(float), np.ones(1)
-            design = np.ones((len(y), 1))
-        else:
-            # Someone with no baseline is given the mean, which randomisation makes unbiased.
-            centred = np.nan_to_num(data.covariates - np.nanmean(data.covariates, axis=0))
-            y, design = lost.astype(float), arm_design(data.arm, n_arms, centred)
-            weights = np.eye(design.shape[1])[arm] - np.eye(design.shape[1])[n_arms - 1]
-        solver = np.linalg.pinv(design)
+    def between_arms(cls, data: Outcomes, lost: Array, arm: int, n_arms: int) -> Self:
+        # Someone with no baseline is given the mean, which randomisation makes unbiased.
+        centred = np.nan_to_num(data.covariates - np.nanmean(data.covariates, axis=0))
+        design = arm_design(data.arm, n_arms, centred)
+        weights = np.eye(design.shape[1])
+        return cls._fit(lost, design, weights[arm] - weights[n_arms - 1])
+
+    @classmethod
+    def within_arm(cls, data: Outcomes, lost: Array, arm: int, *, adjusted: bool) -> Self:
+        """If ``adjusted``, the estimate is that for two eyes with equal baselines."""
+        own = data.arm == arm
+        design = np.ones((own.sum(), 1))
+        if adjusted:
+            start = data.baseline_between_eyes[own]
+            design = np.column_stack([design, np.nan_to_num(start, nan=np.nanmean(start))])
+        return cls._fit(lost[own], design, np.eye(design.shape[1])[0])
+
+    @classmethod
+    def _fit(cls, lost: Array, design: Array, weights: Array) -> Self:
+        y, solver = lost.astype(float), np.linalg.pinv(design)
         residual, contrast = y - design @ solver @ y, weights @ solver
         variance = residual.T @ residual / max(len(y) - design.shape[1], 1)
         return cls(contrast @ y, variance * (contrast @ contrast), lost.any(axis=0))

@@ -67,6 +67,19 @@ def test_one_missing_of_a_single_arm_moves_its_mean_by_its_share(tmp_path):
     np.testing.assert_allclose(grid["estimate"] - grid["estimate"][0], grid["shift"] / 10)
 
 
+def test_eyes_adjusted_for_baseline_are_shifted_as_a_refit_would_shift_them(tmp_path):
+    study = with_dropouts(tmp_path, 6, [1])
+    study.sectors.loc[study.rows(1, "ses-1", "OD"), "value"] -= 1
+    trial = study.analyse(eyes={"adjust_for_baseline": True}, **one_endpoint("fellow-eye"))
+    values = trial.tables["values"].query("arm == 'treated' and visit == 'Day 180'")
+    eyes = values.pivot(index="participant_id", columns="role")
+    start, change = (eyes[key, "study"] - eyes[key, "fellow"] for key in ("baseline", "change"))
+    predicted = np.polyval(np.polyfit(start[change.notna()], change.dropna(), 1), start["sub-01"])
+    for cell in trial.tables["tipping"].itertuples():
+        refit = np.polyfit(start, change.fillna(predicted + cell.shift), 1)
+        assert cell.estimate == pytest.approx(refit[1])
+
+
 def test_someone_with_no_baseline_is_among_the_missing(tmp_path):
     study = make_study(tmp_path, 5)
     study.drop(1)

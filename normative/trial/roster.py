@@ -51,6 +51,7 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
     repeated = people["participant_id"].duplicated()
     _refuse(path, people[repeated], "gives conflicting rows for", "Keep one row for each")
 
+    # With no arms given, those in the trial are those with a study eye or a treatment date.
     prepared = people["study_eye"].notna() | people["treatment_date"].notna()
     if people["arm"].notna().any() or columns["arm"].required:
         people["enrolled"] = people["arm"].notna()
@@ -58,8 +59,8 @@ def read_roster(path: StrPath, plan: Plan, *, blinded: bool = False) -> pd.DataF
         people["enrolled"] = prepared | (binocular and not prepared.any())
     if not people["enrolled"].any():
         raise InputError(path, "has nobody in the trial", f"Fill in the {names.arm} column")
-    if len(left := people["participant_id"][people["study_eye"].notna() & ~people["enrolled"]]):
-        warn(f"{path}: {listed(list(left))} left out for having no arm, despite a study eye.")
+    if no_arm := list(people["participant_id"][people["study_eye"].notna() & ~people["enrolled"]]):
+        warn(f"{path}: {listed(no_arm)} left out for having no arm, despite a study eye.")
     arm = POOLED if blinded else _planned_arms(path, plan, people)
     people["arm"] = pd.Series(arm, people.index).where(people["enrolled"])
     if blinded:
@@ -116,6 +117,10 @@ def _check_enrolled(path: StrPath, plan: Plan, people: pd.DataFrame) -> None:
     for term in people.filter(regex="^(model|stratum)_"):
         name, remedy = term.partition("_")[2], "Fill it in, or take it out of the plan"
         _refuse(path, people[people[term].isna()], f"gives no {name} for", remedy)
+        # London and london are a slip, but the genotypes Aa and aa are not, so neither is merged.
+        levels = people[term].drop_duplicates().astype(str)
+        if alike := sorted(levels[levels.str.casefold().duplicated(keep=False)]):
+            warn(f"{path}: in {name}, {listed(alike)} differ only in case but are kept apart.")
 
 
 def _refuse(path: StrPath, people: pd.DataFrame, cause: str, remedy: str) -> None:
@@ -131,9 +136,8 @@ def model_terms(people: pd.DataFrame) -> Array:
 
 def strata(people: pd.DataFrame) -> Array:
     """The number of each person's stratum of randomisation, shape (person,)."""
-    columns = people.filter(regex="^stratum_")
-    levels = [people[name].astype(str).str.casefold() for name in columns]
-    return people.groupby(levels).ngroup().to_numpy() if levels else np.zeros(len(people), int)
+    columns = list(people.filter(regex="^stratum_"))
+    return people.groupby(columns).ngroup().to_numpy() if columns else np.zeros(len(people), int)
 
 
 def with_scan_details(people: pd.DataFrame, sectors: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import stats
 from small_trial import effect, make_study, one_endpoint
 
+from vfcortex.errors import VfcortexWarning
 from vfcortex.normative.trial.randomisation import allocations, randomisation_p
 
 
@@ -64,10 +65,18 @@ def test_complete_separation_gives_the_smallest_p_that_the_design_allows(tmp_pat
     plan = one_endpoint(responder={"gain": 0.5})
     for analysis in ("ancova", "mmrm", "responder"):
         assert effect(study.analyse(**plan), analysis)["p_randomisation"] == pytest.approx(2 / 70)
-    study.people["block"] = list("AaBBCCDD")
+    study.people["block"] = list("AABBCCDD")
     paired = study.analyse(randomisation={"strata": ["block"]})
     assert effect(paired, "ancova")["p_randomisation"] == pytest.approx(2 / 2**4)
     assert np.isnan(effect(paired, "fellow-eye")["p_randomisation"])
+
+
+def test_strata_that_differ_only_in_case_are_kept_apart_with_a_warning(tmp_path):
+    study = make_study(tmp_path, noise=0.01)
+    study.people["genotype"] = ["Aa"] * 4 + ["aa"] * 4
+    with pytest.warns(VfcortexWarning, match="in genotype, Aa.* aa differ only in case"):
+        trial = study.analyse(randomisation={"strata": ["genotype"]})
+    assert effect(trial, "ancova")["p_randomisation"] == pytest.approx(2 / 6**2)
 
 
 def test_when_nobody_responds_p_is_1(tmp_path):

@@ -49,7 +49,9 @@ def comparability_notes(
         for each in differences(method, usual, endpoint.metric):
             unlike[each.words(_AGAINST)] += own
             printed.add(each.field)
-    notes += [f"Scans of {_named(own)} count with {words}." for words, own in unlike.items()]
+    notes += [
+        f"Scans of {_named(own)} count although they have {words}." for words, own in unlike.items()
+    ]
 
     by_change = defaultdict(list)
     for scan in used.values():

@@ -84,7 +84,7 @@ def analyse_trial(
     notes = _unmatched_exclusions(plan, sectors)
     if beyond_plan:
         names = ", ".join(sorted(beyond_plan))
-        notes.append(f"Differences in {names} were allowed for this run, and not by the plan.")
+        notes.append(f"This run departs from the plan by allowing a mismatch in: {names}.")
     any_mapping = "mapping" in (*check.allowed, *plan.quality.same_as_baseline)
     scan_tables, value_tables, outcomes, rates = [], [], {}, []
     results: list[Result] = []

@@ -28,7 +28,7 @@ def render_trial(trial: Trial, path: StrPath, *, paper: str = "A4") -> Path:
     )
 
     def section(title: str) -> Flow:
-        return Flow(document, title, f"Plan SHA-256 {trial.plan_sha256}")
+        return Flow(document, title, f"Plan SHA-256 {trial.plan_sha256}", follow=True)
 
     first = section(document.title)
     front.draw(first, trial)

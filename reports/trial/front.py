@@ -24,6 +24,7 @@ from vfcortex.reports.trial.wording import (
     estimate,
     primary_result,
     tipping_sentence,
+    unconfirmed,
     units,
 )
 
@@ -45,6 +46,10 @@ def draw(flow: Flow, trial: Trial) -> None:
         _effects(page, right, trial, primary)
         _legend(flow, _changes(page, left, trial))
         flow.paragraph(primary_result(primary, plan), size=9, bold=True)
+        if not plan.arms.control and primary.analysis != "fellow-eye":
+            flow.paragraph(
+                "With no control arm, this includes natural recovery and regression to the mean."
+            )
         if sentence := tipping_sentence(primary, trial):
             flow.paragraph(sentence)
     if trial.blinded:
@@ -136,14 +141,18 @@ def _tests(flow: Flow, trial: Trial, tests: list[Any]) -> None:
 
 def _about_tests(trial: Trial, tests: list[Any]) -> Iterator[str]:
     alpha = trial.plan.alpha
-    yield f"Each test is two-sided at {alpha:g}, and testing stops at the first that shows no"
-    yield "benefit. A positive effect is a benefit."
+    yield (
+        f"Each test is two-sided at {alpha:g}, and testing stops at the first that shows no "
+        "benefit. A positive effect is a benefit."
+    )
     for test in tests:
         if test.decided_by != "model":
             yield f"As planned, the re-randomisation p decides test {test.order}."
-        elif test.outcome in ("benefit", "harm") and test.p_randomisation >= alpha:
+        elif unconfirmed(test, trial.plan):
             yield f"Re-randomisation does not confirm test {test.order}."
         if test.analysis == "responder" and test.lower * test.upper > 0 and test.p >= alpha:
             yield f"The interval of test {test.order} is approximate, and less cautious than its p."
-    yield "The p-value of a test that was not reached, and every p-value on later pages, is"
-    yield "descriptive and supports no claim."
+    yield (
+        "The p-value of a test that was not reached, and every p-value in the later sections, is "
+        "descriptive and supports no claim."
+    )

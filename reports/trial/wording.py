@@ -74,7 +74,12 @@ def primary_result(test: Any, plan: Plan) -> str:
     return (
         f"At {test.visit} the primary test shows {found}: {test.arm} against {test.versus}, "
         f"{value} {units(test)} ({confidence(plan)} {interval[:-1]}; {p_values(test)})."
-    )
+    ) + " Re-randomisation does not confirm it." * unconfirmed(test, plan)
+
+
+def unconfirmed(test: Any, plan: Plan) -> bool:
+    """Whether a test is significant by its model and not by re-randomisation."""
+    return test.outcome in ("benefit", "harm") and bool(test.p_randomisation >= plan.alpha)
 
 
 def tipping_sentence(test: Any, trial: Trial) -> str:
@@ -87,7 +92,7 @@ def tipping_sentence(test: Any, trial: Trial) -> str:
     start = f"There is no value at {test.visit} for {lacking}."
     ways = [
         f"those missing from the {arm} arm had done {number(abs(point), digits(point))} "
-        f"{'worse' if point < 0 else 'better'} than predicted "
+        f"{test.units} {'worse' if point < 0 else 'better'} than predicted "
         f"({abs(point / test.estimate):.1f} times the effect)"
         for arm, point in ((test.arm, test.tipping_point), (test.versus, test.tipping_point_versus))
         if not math.isnan(point)

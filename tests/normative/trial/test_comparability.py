@@ -34,7 +34,7 @@ def test_another_method_is_refused_unless_the_plan_allows_it(study, column, othe
     study.sectors.loc[study.rows(2, "ses-3"), column] = other
     with pytest.raises(InputError, match=other):
         study.analyse()
-    with pytest.warns(VfcortexWarning, match=f"sub-02 ses-3 count with .*'{other}'"):
+    with pytest.warns(VfcortexWarning, match=f"sub-02 ses-3 count although .*'{other}'"):
         trial = study.analyse(quality={"allow_mismatch": [name]})
     assert (len(trial.notes), effect(trial, "ancova")["n_versus"]) == (1, 4)
 
@@ -51,7 +51,7 @@ def test_an_allowance_that_the_plan_lacks_is_said_to_be_so(study):
     study.sectors.loc[study.rows(2), "hrf"] = "glover"
     with pytest.warns(VfcortexWarning):
         trial = study.analyse(allow_mismatch=["hrf"])
-    assert "not by the plan" in trial.notes[0]
+    assert "departs from the plan" in trial.notes[0]
 
 
 def test_a_scan_that_does_not_count_is_not_compared(study):

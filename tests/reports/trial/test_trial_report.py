@@ -38,7 +38,14 @@ def test_a_trial_with_nothing_missing_has_no_rows_of_dashes(tmp_path):
 
 def test_a_benefit_that_re_randomisation_does_not_confirm_is_said_to_be_so(tmp_path):
     pdf = drawn(make_study(tmp_path, 3, noise=0.01).analyse(), tmp_path)
-    assert "Re-randomisation does not confirm test 1" in one_line(pdf.texts[0])
+    assert "p = 0.10). Re-randomisation does not confirm it." in one_line(pdf.texts[0])
+
+
+def test_a_single_arms_benefit_is_not_credited_to_the_treatment_alone(tmp_path):
+    study = make_study(tmp_path, 2)
+    study.people["arm"] = "treated"
+    pdf = drawn(study.analyse(arms={"active": ["treated"]}), tmp_path)
+    assert "this includes natural recovery" in one_line(pdf.texts[0])
 
 
 def test_an_allowed_difference_is_printed_on_page_one(tmp_path):

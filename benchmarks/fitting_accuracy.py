@@ -32,6 +32,13 @@ from vfcortex.stimulus.sequences import sequence
 Figure = tuple[str, float, float, float]
 RANDOM = np.random.default_rng(1)
 ANY = (-np.inf, np.inf)
+KNOWN_MISSES = {
+    # The prior draws the exponent towards 1.5.
+    "CRF exponent / truth at r² 0.2, truth 1": 1.32,
+    # Receptive fields along the quadrant's edges reach into the seeing field.
+    "the highest of 6 people, exact atlas": 0.33,
+    "the highest of 6 people, atlas error": 0.37,
+}
 
 
 def against_references(data: Path) -> Iterator[Figure]:
@@ -133,11 +140,7 @@ def recovery(n: int = 1000) -> Iterator[Figure]:
     for q in (1.0, 1.5, 3.0):
         response = ncsf_signal(run, q=q)
         median = fitted(response, 2 * response.std(), 0)["crf_exponent"].median()
-        yield (
-            f"CRF exponent / truth at r² 0.2, truth {q:g}",
-            median / q,
-            *((0.7, 1.3) if q > 1 else ANY),
-        )
+        yield (f"CRF exponent / truth at r² 0.2, truth {q:g}", median / q, 0.7, 1.3)
 
     healthy = ncsf_signal(run)
     sd = healthy.std()
@@ -181,7 +184,7 @@ def blind_quadrant(labels: str = "abcdef") -> Iterator[Figure]:
         auc = quadrants.pivot(index="participant_id", columns="sector", values="value")
         ratio = auc["upper-left"] / auc[["upper-right", "lower-left"]].mean(axis=1)
         yield f"Blind quadrant's AUC / neighbours', {name}", ratio.median(), 0, 0.25
-        yield f"  the highest of {len(labels)} people", ratio.max(), *ANY
+        yield f"  the highest of {len(labels)} people, {name}", ratio.max(), 0, 0.25
 
 
 def main() -> None:
@@ -193,7 +196,7 @@ def main() -> None:
     else:
         print(f"No reference data in {data}: simulations only.")
     for figure in (figure for group in groups for figure in group):
-        board.figure(*figure)
+        board.figure(*figure, known=KNOWN_MISSES.get(figure[0].strip()))
     board.finish()
 
 

@@ -1,6 +1,7 @@
 """CPU time and memory of nCSF, pSFT and pRF fits, on one core and simulated data.
 
 Each time is for the whole fit: set-up, null distribution, search, refinement and standard errors.
+One pRF fit is of real data, if ../shared/data is there.
 The baseline is one scipy L-BFGS-B fit a vertex, of the same model in plain NumPy, from the truth.
 """
 
@@ -12,6 +13,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from targets import Scoreboard
 from threadpoolctl import threadpool_limits
 
 from vfcortex.arrays import Array
+from vfcortex.fitting import fit
 from vfcortex.models import ncsf, prf, psft
 from vfcortex.models.design import Aperture, Run, conditions, convolution, nuisance_basis
 from vfcortex.models.glm.hrf import SPM
@@ -27,6 +30,8 @@ from vfcortex.stimulus.sequences import sequence
 
 RANDOM = np.random.default_rng(0)
 N_DISTINCT = 500
+# Plain least squares refines more starting points. In µs.
+KNOWN_WITHOUT_PRIOR = {"nCSF, 214 volumes": 53}
 COMPILE = """
 import time
 from fitting_speed import bar_case, grating_case
@@ -123,6 +128,14 @@ def microseconds(case: Case, runs: list[Run], *, prior: bool = True, repeats: in
     return 1e6 * min(times) / len(runs[0].bold)
 
 
+def real_prf_microseconds(folder: Path) -> float:
+    """A real, grey aperture, from the files to the table."""
+    start = time.process_time()
+    options: dict[str, Any] = {"aperture": folder / "aperture.npz", "width": 18.05, "jobs": 1}
+    fits = fit("prf", folder / "bold.npy", 1.317025, **options)
+    return 1e6 * (time.process_time() - start) / int(fits["r2"].notna().sum())
+
+
 def baseline(case: Case, n: int = 20) -> float:
     basis = nuisance_basis(case.run)
 
@@ -169,8 +182,14 @@ def main() -> None:
         ours, theirs = microseconds(case, [case.tiled(n)]), baseline(case)
         board.figure(name, ours, high=most, unit=" µs")
         print(f"  1/{theirs / ours:.0f} of L-BFGS-B's {theirs / 1000:.1f} ms")
-        plain = microseconds(case, [case.tiled(n)], prior=False, repeats=1)
-        board.figure("  with no prior", plain, unit=" µs")
+        plain = microseconds(case, [case.tiled(n)], prior=False)
+        board.figure(
+            "  with no prior", plain, high=most, unit=" µs", known=KNOWN_WITHOUT_PRIOR.get(name)
+        )
+
+    if (real := Path(__file__).parents[2] / "shared" / "data" / "prf-real").is_dir():
+        fastest = min(real_prf_microseconds(real) for _ in range(3))
+        board.figure("pRF, real grey aperture, 2,308 vertices", fastest, high=400, unit=" µs")
 
     case = cases["nCSF, 214 volumes"][0]
     crossed = microseconds(case, [case.tiled(20_000)] * 4, repeats=1)

@@ -160,7 +160,7 @@ def assess(
         problems=problems if dry_run else None,
     )
     if dry_run:
-        _print_survey(assessment, problems)
+        _print_dry_run(assessment, problems)
         return
     for line in assessment.account.lines():
         print(line)
@@ -189,17 +189,12 @@ def exit_if_failed(outcomes: Sequence["Outcome"]) -> None:
         raise typer.Exit(1)
 
 
-def _print_survey(assessment: "Assessment", shared: Sequence[InputError]) -> None:
-    from vfcortex.cli.runner.dry_run import survey
+def _print_dry_run(assessment: "Assessment", problems: list[InputError]) -> None:
+    from vfcortex.cli.runner.dry_run import dry_run
 
-    visits, count = assessment.account.visits, len(shared)
-    for problem in shared:
-        print(f"problem: {problem}")
-    for name, lines, problems in survey(visits):
-        print(name, *lines, *(f"problem: {problem}" for problem in problems), sep="\n  ")
-        count += len(problems)
-    print(f"{len(visits)} visits, {count} problems. Nothing was written.")
-    if count:
+    for line in dry_run(assessment, problems):
+        print(line)
+    if problems:
         raise typer.Exit(1)
 
 

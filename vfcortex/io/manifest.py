@@ -7,10 +7,13 @@ import pandas as pd
 
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
+from vfcortex.io.bids.event_levels import merge_rounded
+from vfcortex.io.bids.events import as_fraction
+from vfcortex.io.bids.eyes import eyes_in
 from vfcortex.io.images.maps import hemisphere_in
 from vfcortex.io.tables.cells import squash
 from vfcortex.io.tables.numbers import CPD, FRACTION
-from vfcortex.io.tables.reading import Column, load_table, scaled
+from vfcortex.io.tables.reading import Column, load_table
 
 _COLUMNS = (
     Column("participant_id", "participant", ("participant", "subject", "sub"), filled=True),
@@ -62,6 +65,8 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
     rows = rows.reindex(columns=[column.name for column in _COLUMNS])
     if rows.empty:
         raise InputError(path, "lists no betas", "Give a line for each file and condition")
+    if "eye" not in table.frame:
+        _refuse_unstated_eyes(path, rows)
     for name in ("participant_id", "session_id", "run"):
         # A numeric column that has been through floating point writes 1 as 1.0.
         rows[name] = rows[name].map(lambda label: label.removesuffix(".0"), na_action="ignore")
@@ -71,8 +76,9 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
         paths = [None if pd.isna(t) else path.parent / t.replace("\\", "/") for t in rows[name]]
         rows[name] = pd.Series(paths, rows.index, object)
     rows["run"] = rows["run"].str.replace(r"(?i)^(run[-_ ]?)?0*(?=\d)", "", regex=True)
-    if table.units.get("contrast") != 0.01 and rows["contrast"].max() > 1:
-        rows["contrast"] = scaled(rows["contrast"], 0.01)
+    if table.units.get("contrast") != FRACTION["%"]:
+        rows["contrast"] = as_fraction(rows["contrast"])
+    (rows,) = merge_rounded([rows])
 
     units = rows["units"].str.replace("%", "percent")
     remedy = "Write percent for percent signal change, or spm or raw with a baseline"
@@ -88,6 +94,16 @@ def read_manifest(path: StrPath) -> pd.DataFrame:
 def _refuse(path: Path, wrong: pd.Series, cause: str, remedy: str) -> None:
     if wrong.any():
         raise InputError(path, f"line {wrong.idxmax()} {cause}", remedy)
+
+
+def _refuse_unstated_eyes(path: Path, rows: pd.DataFrame) -> None:
+    """Without an eye column all betas are of both eyes, which their labels may contradict."""
+    for name in ("run", "file"):
+        # In a file's name, left and right may be hemispheres.
+        named = {eye for text in rows[name].unique() for eye in eyes_in(text, sides=name == "run")}
+        if len(named) > 1:
+            cause = f"has no eye column, though its {name}s seem to name both eyes"
+            raise InputError(path, cause, "Add an eye column, with OD, OS or OU on each line")
 
 
 def _choose(path: Path, texts: pd.Series, known: dict[str, str], remedy: str) -> pd.Series:

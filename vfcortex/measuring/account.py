@@ -46,14 +46,14 @@ def inputs_table(uses: Iterable[InputUse]) -> pd.DataFrame:
     )
 
 
-def in_words(inputs: pd.DataFrame) -> list[str]:
-    """A sentence for each reason in the table ``inputs``, naming the runs that it applies to."""
+def in_words(inputs: pd.DataFrame, most: int = 3) -> list[str]:
+    """A sentence for each reason in the table ``inputs``, naming up to ``most`` of its runs."""
     sentences = []
     remarks = inputs[inputs["reason"].notna()]
     for (kind, used, reason), rows in remarks.groupby(["input", "used", "reason"], sort=False):
         names = [_place(row.run, kind, row.count, row.lines) for row in rows.itertuples()]
         verdict = "" if used else "not used: "
-        sentences.append(f"{listed(names, 3)}: {verdict}{reason.rstrip('.')}.")
+        sentences.append(f"{listed(names, most)}: {verdict}{reason.rstrip('.')}.")
     return sentences
 
 

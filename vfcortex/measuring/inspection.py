@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from vfcortex.errors import InputError, listed, warn
 from vfcortex.field.coordinates import EYES
 from vfcortex.io.bids import fmriprep
@@ -25,7 +27,11 @@ from vfcortex.measuring.positions import (
     labelled_vertices,
 )
 from vfcortex.measuring.scans import Scan, describe_scan
+from vfcortex.measuring.settings import Settings
 from vfcortex.measuring.study import Visit
+from vfcortex.models.design import Run
+from vfcortex.models.glm.hrf import NAMED, SPM
+from vfcortex.models.glm.slope import slope_design
 from vfcortex.stimulus.log import log_of
 
 # The fewest volumes that can be fitted beside the mean, drift and six motion parameters.
@@ -55,13 +61,13 @@ def inspect(visit: Visit) -> Inspection:
     with collecting(problems):
         visit.facts()
     scans = [describe_scan(run, visit, found.cortex, problems) for run in visit.runs]
-    found.scans = _with_common_levels(_long_enough(list(filter(None, scans)), found))
+    found.scans = _with_common_levels(_worth_fitting(list(filter(None, scans)), visit, found))
     unstated = (scan for scan in found.scans if scan.eye_like is not None)
     problems += unstated_eyes({s.files.name: (s.files, s.eye_like or {}) for s in unstated})
     if found.cortex:
         with collecting(problems):
             pairs = describe_prf_scans(found.cortex, problems)
-            kept = _long_enough([scan for scan, _ in pairs], found)
+            kept = _worth_fitting([scan for scan, _ in pairs], visit, found)
             found.prf_scans = [(scan, cortex) for scan, cortex in pairs if scan in kept]
         with collecting(problems):
             if visit.settings.maps is not None:
@@ -75,9 +81,11 @@ def inspect(visit: Visit) -> Inspection:
     return found
 
 
-def _long_enough(scans: list[Scan], found: Inspection) -> list[Scan]:
+def _worth_fitting(scans: list[Scan], visit: Visit, found: Inspection) -> list[Scan]:
     """The scans that are worth fitting. Each is accounted for, and any cut short is warned of."""
-    kept = [scan for scan in scans if _is_long_enough(scan)]
+    faults = {scan: _design_fault(scan, visit.settings) for scan in scans if _is_long_enough(scan)}
+    kept = [scan for scan, fault in faults.items() if not (fault and _is_cut_short(scan))]
+    found.problems += filter(None, (faults[scan] for scan in kept))
     for scan in scans:
         name, length = scan.files.name, f"only {scan.n_volumes} usable volumes"
         alike = [other for other in kept if other.kind == scan.kind]
@@ -97,10 +105,26 @@ def _long_enough(scans: list[Scan], found: Inspection) -> list[Scan]:
     return kept
 
 
+def _is_cut_short(scan: Scan) -> bool:
+    return bool(scan.overrun or (scan.presentation and scan.presentation.cut_short))
+
+
 def _is_long_enough(scan: Scan) -> bool:
-    cut = scan.overrun or (scan.presentation and scan.presentation.cut_short)
-    brief = scan.n_volumes < MIN_VOLUMES or (cut and scan.n_volumes * scan.tr < MIN_CUT_SECONDS)
-    return not brief and (scan.events is None or not scan.events.empty)
+    least = max(MIN_VOLUMES, MIN_CUT_SECONDS / scan.tr * _is_cut_short(scan))
+    return scan.n_volumes >= least and (scan.events is None or not scan.events.empty)
+
+
+def _design_fault(scan: Scan, settings: Settings) -> InputError | None:
+    """The error that the GLM would raise for a run's design, which needs no data to find."""
+    if scan.kind != "gratings" or len(scan.eyes) > 1:
+        return None
+    confounds = scan.confounds and scan.confounds.regressors()
+    run = Run(np.empty((0, scan.n_volumes)), scan.tr, scan.events, None, confounds, scan.start_time)
+    try:
+        slope_design([run], hrf=NAMED.get(str(settings.hrf), SPM), high_pass=settings.high_pass)
+    except InputError as fault:
+        return InputError(str(scan.files.events), fault.cause, fault.remedy)
+    return None
 
 
 def _is_full_length(scan: Scan, others: list[Scan]) -> bool:

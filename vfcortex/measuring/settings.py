@@ -88,6 +88,8 @@ class Settings:
             check_pattern(pattern, "--exclude")
         for rule in self.eyes:
             parse_eye_rule(rule)
+        if self.eyes and self.betas is not None:
+            raise InputError("--eye", "does not apply to betas", "Give the manifest an eye column")
         choices = {"mapping": MAPPINGS, "calibration": CALIBRATIONS, "space": (*SPACES, None)}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:

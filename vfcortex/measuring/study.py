@@ -44,9 +44,11 @@ class Study:
         )
 
     def check(self) -> None:
+        """Refuse a folder, a path in the settings or a description that cannot be read."""
         if not self.folder.is_dir():
             raise InputError(self.folder, "is not a folder", "Give the top folder of a BIDS study")
         self.settings.check_paths()
+        self.simulated()
 
     def participants(self) -> pd.DataFrame | None:
         path = self.folder / "participants.tsv"

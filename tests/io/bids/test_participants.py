@@ -62,3 +62,26 @@ def test_a_subject_without_sessions_has_one_visit(tmp_path):
     visits = read_visit_dates(tmp_path)
     assert visits["date"].tolist() == ["2026-07-01"]
     assert visits["session_id"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("unit", "age"), [("month", 96), ("weeks", 417.4), ("day", 2922), ("year", 8)]
+)
+def test_ages_are_in_the_unit_that_the_sidecar_gives(tmp_path, unit, age):
+    (tmp_path / "participants.tsv").write_text(f"participant_id\tage\nsub-01\t{age}\n")
+    (tmp_path / "sub-01").mkdir()
+    (tmp_path / "sub-01/sub-01_sessions.tsv").write_text(f"session_id\tage\nses-1\t{age}\n")
+    for name in ("participants.json", "sessions.json"):
+        (tmp_path / name).write_text(f'{{"age": {{"Units": "{unit}"}}}}')
+    for table in (
+        read_participants(tmp_path / "participants.tsv"),
+        read_visit_dates(tmp_path / "sub-01"),
+    ):
+        assert table["age"][0] == pytest.approx(8, abs=0.01)
+
+
+def test_an_age_in_an_unknown_unit_is_refused(tmp_path):
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\nsub-01\t3\n")
+    (tmp_path / "participants.json").write_text('{"age": {"Units": "decade"}}')
+    with pytest.raises(InputError, match="gives age in 'decade'"):
+        read_participants(tmp_path / "participants.tsv")

@@ -154,3 +154,9 @@ def test_a_lost_stretch_is_found_however_the_table_marks_it(tmp_path_factory, ma
         path, index=False
     )
     assert np.flatnonzero(read_gaze(path)["lost"]).tolist() == list(range(start, start + length))
+
+
+@pytest.mark.parametrize("distance", [1, [0, 0, 1], [0.0, 0.0, -1.0], [0, 0.6, 0.8]])
+def test_the_screen_s_distance_may_be_its_x_y_and_z(tmp_path, distance):
+    path = write_bids(tmp_path, ["500\t300"] * 3, display=DISPLAY | {"ScreenDistance": distance})
+    assert read_gaze(path)["x"][0] == pytest.approx(np.degrees(np.arctan(0.1)))

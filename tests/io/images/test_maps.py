@@ -70,3 +70,21 @@ def test_samsrf_fits_are_picked_out_from_its_time_series_and_chosen_by_name(tmp_
         find_maps(tmp_path, "sub-1")
     found = find_maps(tmp_path / "*_pRF.mat", "sub-1")
     assert [path.name for path in found.paths] == ["lh_pRF.mat", "rh_pRF.mat"]
+
+
+@pytest.mark.parametrize(
+    ("place", "ending"),
+    [
+        ("analysis-01/sub-1/ses-1/", ".nii.gz"),
+        ("sub-1/", ".nii"),
+        ("prfanalyze-aprf/sub-1/", ".mgz"),
+    ],
+)
+def test_prfanalyze_s_maps_are_found_among_its_other_outputs(tmp_path, place, ending):
+    kinds = ("centerx0", "centery0", "sigmamajor", "r2", "sigmaminor", "theta", "modelpred")
+    stem = place + "sub-1_ses-1_task-prf_run-01_hemi-{}_{}" + ending
+    touch(tmp_path, [stem.format(side, kind) for side in "LR" for kind in kinds])
+    assert find_maps(tmp_path, "sub-1").files["rh"] == {
+        quantity: tmp_path / stem.format("R", kind)
+        for quantity, kind in zip(("x", "y", "size", "r2"), kinds, strict=False)
+    }

@@ -50,3 +50,16 @@ def test_the_fsnative_transform_moves_points_as_freesurfers_own_does(tmp_path):
     path = tmp_path / "sub-01_from-fsnative_to-T1w_mode-image_xfm.txt"
     path.write_text("Parameters: 0.8 0.6 0 -0.6 0.8 0 0 0 1 -0.6 -5.8 -7\nFixedParameters: 0 0 0\n")
     np.testing.assert_allclose(read_fsnative_to_t1w(path), lta, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "stub", [b"lh.pial.T1", b"!<symlink>lh.pial.T1\0", b"XSym\n0010\n".ljust(1067), b""]
+)
+def test_a_link_that_was_copied_as_text_gives_way_to_its_target(tmp_path, stub):
+    write_subject(tmp_path, ())
+    (tmp_path / "surf/lh.pial").rename(tmp_path / "surf/lh.pial.T1")
+    (tmp_path / "surf/lh.pial").write_bytes(stub)
+    np.testing.assert_allclose(read_hemisphere(tmp_path, "lh").middle, POINTS)
+    (tmp_path / "surf/lh.pial.T1").unlink()
+    with pytest.raises(InputError, match=r"lh\.pial: is not a FreeSurfer"):
+        read_hemisphere(tmp_path, "lh")

@@ -1,7 +1,11 @@
 """What the words in an events row say that it is: a stimulus, a rest, a response or a heading."""
 
+from functools import lru_cache
+
+import numpy as np
 import pandas as pd
 
+from vfcortex.arrays import Array
 from vfcortex.io.tables.cells import words_in
 
 # The columns in which presentation programs say what kind of event a row is.
@@ -19,8 +23,11 @@ _INCIDENTAL = {
     *("feedback", "cue", "instruction", "instructions", "trigger", "pulse"),
 }
 _GROUPING = {"trial", "block", "run", "epoch"}
+NOT_STIMULI = ("blank", "background", "incidental")
+_KINDS = (*NOT_STIMULI, "stimulus", "grouping", "unknown")
 
 
+@lru_cache(maxsize=1024)
 def label_kind(label: str) -> str:
     """``blank``, ``background``, ``incidental``, ``grouping``, ``stimulus`` or ``unknown``."""
     words = [word.lower() for word in words_in(label)]
@@ -38,21 +45,18 @@ def label_kind(label: str) -> str:
 
 def shows_nothing(label: str) -> bool:
     """Whether a label names a rest, a response or some other event that is no stimulus."""
-    return label_kind(label) in ("blank", "background", "incidental")
+    return label_kind(label) in NOT_STIMULI
 
 
-def row_kinds(events: pd.DataFrame, described: pd.Series) -> pd.Series:
+def row_kinds(events: pd.DataFrame, described: Array) -> Array:
     """Each row's `label_kind`, from whichever of its labels says most against a stimulus.
 
     ``described`` marks the rows that have a stimulus's values. A column that denies them all
     describes the whole run, as "fixation" may against "free viewing", and is passed over.
     """
-    order = ["blank", "background", "incidental", "stimulus", "grouping", "unknown"]
-    ranks = pd.Series(len(order) - 1, events.index)
-    for name in LABEL_COLUMNS:
-        labels = events[name].dropna().astype(str) if name in events else pd.Series()
-        rank = labels.map({label: order.index(label_kind(label)) for label in labels.unique()})
-        rank = rank.reindex(events.index).fillna(len(order) - 1).astype(int)
-        if (rank[described] >= order.index("stimulus")).any():
-            ranks = ranks.clip(upper=rank)
-    return ranks.map(order.__getitem__)
+    ranks = np.full(len(events), _KINDS.index("unknown"))
+    for name in (name for name in LABEL_COLUMNS if name in events):
+        own = np.array([_KINDS.index(label_kind(str(label))) for label in events[name]], int)
+        if (own[described] >= len(NOT_STIMULI)).any():
+            ranks = np.minimum(ranks, own)
+    return np.asarray(np.array(_KINDS)[ranks])

@@ -15,25 +15,28 @@ _ROUNDING = 0.02
 
 
 def without_float_error(value: float) -> float:
-    """0.3 from 0.30000001. A value that is near no number of four digits is kept."""
-    short = float(f"{value:.4g}")
+    """0.3 from 0.30000001. A value that is near no number of three digits is kept."""
+    short = float(f"{value:.3g}")
     return short if abs(short - value) <= _SINGLE_PRECISION * abs(value) else value
 
 
 def merge_rounded(tables: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
-    """Give each level one value in all of some events tables: the commonest, or else the shortest.
+    """Give each level one value in all of some events tables: the commonest.
 
-    Contrasts are compared only within a frequency, and coherences within a contrast.
+    In a tie, a frequency takes its shortest form, which is the nominal one, and a contrast its
+    longest, which is the least rounded. Contrasts are compared only within a frequency, and
+    coherences within a contrast.
     """
     if not tables:
         return []
     levels = pd.concat([table.reindex(columns=list(LEVELS)) for table in tables]).to_numpy(float)
     levels, groups = levels.copy(), np.zeros(len(levels), int)
-    for values in levels.T:
+    for name, values in zip(LEVELS, levels.T, strict=True):
         for group in np.unique(groups):
             rows = (groups == group) & np.isfinite(values)
             found, which, counts = np.unique(values[rows], return_inverse=True, return_counts=True)
-            values[rows] = np.array(_representatives(found.tolist(), counts.tolist()))[which]
+            chosen = _representatives(found.tolist(), counts.tolist(), name == "spatial_frequency")
+            values[rows] = np.array(chosen)[which]
         pairs = np.column_stack([groups, np.nan_to_num(values, nan=-1)])
         groups = np.unique(pairs, axis=0, return_inverse=True)[1].ravel()
     parts = np.split(levels, np.cumsum([len(table) for table in tables])[:-1])
@@ -43,11 +46,12 @@ def merge_rounded(tables: Sequence[pd.DataFrame]) -> list[pd.DataFrame]:
     ]
 
 
-def _representatives(values: list[float], counts: list[int]) -> list[float]:
+def _representatives(values: list[float], counts: list[int], shortest: bool) -> list[float]:
     exact = [without_float_error(value) for value in values]
     kept: list[float] = []
     chosen = {}
-    for _, _, value in sorted(zip((-n for n in counts), map(_decimals, exact), exact, strict=True)):
+    lengths = (_decimals(value) * (1 if shortest else -1) for value in exact)
+    for _, _, value in sorted(zip((-n for n in counts), lengths, exact, strict=True)):
         chosen[value] = next((other for other in kept if _same(value, other)), value)
         kept += [value] * (chosen[value] == value)
     return [chosen[value] for value in exact]

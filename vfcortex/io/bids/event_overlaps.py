@@ -38,7 +38,7 @@ def on_screen(
     Returns
     -------
     DataFrame
-        The stimuli, in order of onset.
+        The stimuli in order of onset, with ``level``, which numbers their distinct values.
     dict
         Why each of the other lines is not a stimulus of its own.
     """
@@ -47,6 +47,9 @@ def on_screen(
     rows = rows.assign(
         end=rows["onset"] + rows["duration"], level=pd.factorize(pd.Series(levels))[0]
     )
+    onset, end = rows["onset"].to_numpy(), rows["end"].to_numpy()
+    if blanks.empty and (end > onset).all() and (onset[1:] >= end[:-1]).all():
+        return rows, {}
     reasons = dict.fromkeys(_markers(rows), "a marker of no duration")
     rows = rows.drop(index=list(reasons))
     if (wrong := ~(rows["duration"] > 0)).any():

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from vfcortex.arrays import StrPath
+from vfcortex.arrays import Array, StrPath
 from vfcortex.errors import InputError, listed, warn
-from vfcortex.io.bids.event_labels import row_kinds, shows_nothing
+from vfcortex.io.bids.event_labels import NOT_STIMULI, row_kinds, shows_nothing
 from vfcortex.io.bids.event_levels import LEVELS, merge_rounded
 from vfcortex.io.bids.event_overlaps import on_screen
 from vfcortex.io.bids.units import sidecar_units
@@ -106,7 +106,7 @@ def find_stimuli(path: StrPath, rows: pd.DataFrame, defined: pd.Series | None = 
         remedy = "Add the column, or map each trial_type with a conditions table"
         raise InputError(path, f"has no column for {listed(lacking)}", remedy)
     reasons, kinds = _non_stimuli(path, rows, defined)
-    shown = rows.drop(index=reasons.index)
+    shown = rows.assign(kind=kinds).drop(index=list(reasons))
     if shown.empty:
         cause = "lists no stimulus: every row's contrast or frequency is zero or missing"
         raise InputError(path, cause, "Check that it is the file meant")
@@ -115,9 +115,9 @@ def find_stimuli(path: StrPath, rows: pd.DataFrame, defined: pd.Series | None = 
         name for name in names if name in shown and (name in names[:2] or shown[name].notna().any())
     ]
     _check_values(path, shown[used])
-    (stimuli,) = merge_rounded([shown[used].assign(kind=kinds)])
+    (stimuli,) = merge_rounded([shown[[*used, "kind"]]])
     stimuli, joined = on_screen(path, stimuli, rows[kinds == "blank"])
-    details = shown.drop(columns=names[1:], errors="ignore")
+    details = shown.drop(columns=[*names[1:], "kind"], errors="ignore")
     _warn_of_echoes(path, stimuli, details)
     return Events(stimuli[used], pd.Series({**reasons, **joined}, dtype=object), details)
 
@@ -201,35 +201,40 @@ def _with_conditions(
 
 def _non_stimuli(
     path: StrPath, rows: pd.DataFrame, defined: pd.Series | None
-) -> tuple[pd.Series, pd.Series]:
-    """The reason for each row that shows nothing, and every row's kind."""
+) -> tuple[dict[int, str], Array]:
+    """The reason for each line that shows nothing, empty for a plain rest, and each row's kind."""
     other = "coherence" if "coherence" in rows else "spatial_frequency"
-    needed = rows[["contrast", other]]
+    needed = np.column_stack([rows["contrast"], rows[other]]).astype(float)
     # A motion trial may step either its contrast or its coherence alone.
     zero = (needed == 0).all(axis=1) if other == "coherence" else (needed == 0).any(axis=1)
-    described = needed.notna().all(axis=1) & ~zero
+    described = ~np.isnan(needed).any(axis=1) & ~zero
     kinds = row_kinds(rows, described)
     if defined is not None:
-        kinds = kinds.mask(defined & described, "unknown")
-    labelled = kinds.isin(["blank", "background", "incidental"])
-    partial = ~(described | zero | labelled) & (needed.fillna(0) != 0).any(axis=1)
-    reasons = pd.Series("", rows.index, object)  # a rest, which needs no explanation
-    reasons[described & labelled] = "labelled as a rest or response, though it has a trial's values"
-    reasons[partial] = [f"has no {name}" for name in needed[partial].isna().idxmax(axis=1)]
-    if described.any() and (lost := partial & needed["contrast"].notna()).any():
+        kinds[defined.to_numpy() & described] = "unknown"
+    labelled = np.isin(kinds, NOT_STIMULI)
+    partial = ~(described | zero | labelled) & (np.nan_to_num(needed) != 0).any(axis=1)
+    lost = partial & np.isnan(needed[:, 1])
+    if described.any() and lost.any():
         warn(
             f"{path}: a contrast but no {other} on line {listed(rows.index[lost].tolist())}, so "
             "taken as a rest. If a stimulus was shown, fill it in."
         )
-    return reasons[~described | labelled], kinds
+    causes = {
+        "labelled as a rest or response, though it has a trial's values": described,
+        f"has no {other}": lost,
+        "has no contrast": partial,
+    }
+    reasons, hidden = np.select(list(causes.values()), list(causes), ""), ~described | labelled
+    return dict(zip(rows.index[hidden], reasons[hidden].tolist(), strict=True)), kinds
 
 
 def _check_values(path: StrPath, rows: pd.DataFrame) -> None:
     for name, (low, high, meaning) in _LIMITS.items():
         if name not in rows or (name == "spatial_frequency" and rows[name].isna().any()):
             continue
-        wrong = rows[name][~(rows[name].between(low, high) & np.isfinite(rows[name]))]
-        if len(wrong):
+        values = rows[name].to_numpy(float)
+        if not (sound := (values >= low) & (values <= high) & np.isfinite(values)).all():
+            wrong = rows[name][~sound]
             fault = "missing" if np.isnan(wrong.iloc[0]) else "out of range"
             raise InputError(path, f"line {wrong.index[0]}: {name} is {fault}", f"Give {meaning}")
     if "eye" in rows and rows["eye"].isna().any():
@@ -241,10 +246,10 @@ def _warn_of_echoes(path: StrPath, stimuli: pd.DataFrame, details: pd.DataFrame)
     """Warn of a trial type that looks like a rest under a name that is not known as one."""
     if "trial_type" not in details:
         return
-    types, levels = details["trial_type"][stimuli.index], stimuli.reindex(columns=list(LEVELS))
-    repeats = (levels.fillna(-1).diff() == 0).all(axis=1) & (types != types.shift())
-    for name, own in repeats.groupby(types):
-        if own.all() and stimuli["level"][own.index].nunique() > 1:
+    types, levels = details["trial_type"][stimuli.index], stimuli["level"]
+    repeats = (levels == levels.shift()) & (types != types.shift())
+    for name in types[repeats].dropna().unique():
+        if repeats[types == name].all() and levels[types == name].nunique() > 1:
             warn(
                 f"{path}: every {name!r} row repeats the values of the row before it, and is "
                 "modelled as a stimulus. If it is a rest, list it with n/a in --conditions."

@@ -12,11 +12,12 @@ from vfcortex.io.stored.sidecar import read_json
 
 # From sub-X/ses-Y/func up to the top of the study.
 _DEEPEST = 4
+_ENTITY = re.compile(r"(?:^|_)([a-z]+)-([^_.]+)")
 
 
 def entities(path: StrPath) -> dict[str, str]:
     """The key-value pairs of a BIDS name. ``run-01`` and ``run-1`` are the same run."""
-    found = dict(re.findall(r"(?:^|_)([a-z]+)-([^_.]+)", Path(path).name))
+    found = dict(_ENTITY.findall((path if isinstance(path, Path) else Path(path)).name))
     if found.get("run", "").isdigit():
         found["run"] = str(int(found["run"]))
     return found

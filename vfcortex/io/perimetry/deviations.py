@@ -63,10 +63,13 @@ def with_deviations(exam: Exam, model: AgeModel | None = None) -> Exam:
         if np.isnan(pattern).all() and np.isnan(exam.total_p).all():
             found["general_height"] = general_height(known)
             pattern = total - found["general_height"]
+    spot = at_blind_spot(exam.x, exam.y, exam.eye)
     return replace(
         exam,
         total_deviation=total,
-        pattern_deviation=np.where(at_blind_spot(exam.x, exam.y, exam.eye), np.nan, pattern),
+        pattern_deviation=np.where(spot, np.nan, pattern),
+        total_p=np.where(spot, np.nan, exam.total_p),
+        pattern_p=np.where(spot, np.nan, exam.pattern_p),
         deviations=source if np.isfinite(total).any() else None,
         indices=found | dict(exam.indices),
     )

@@ -23,7 +23,7 @@ def main() -> None:
             timed(programs / "pip", "install", "--quiet", sources[name])
             seconds, _ = timed(programs / "vfcortex", "demo", f"{name}-demo", cwd=folder)
             reports = len(list((folder / f"{name}-demo").rglob("*.pdf")))
-            board.figure(f"{name}: first demo, {reports} PDFs", seconds, high=180, unit=" s")
+            board.figure(f"{name}: first demo, {reports} PDFs", seconds, high=90, unit=" s")
     board.finish()
 
 

@@ -7,6 +7,7 @@ import typer
 
 from vfcortex.cli.options import (
     AgeModel,
+    AllowMismatch,
     Pages,
     PagesOption,
     Paper,
@@ -23,6 +24,7 @@ def report(
     table: Annotated[Path, typer.Argument(help="A sector table, scored or not.")],
     output: Annotated[Path, option("FILE.pdf", "The report to write.", "--output", "-o")],
     norms: Annotated[Path | None, option("FILE", "Score against these norms.")] = None,
+    allow_mismatch: AllowMismatch = None,
     perimetry: PerimetryFiles = None,
     pages: PagesOption = Pages.clinic,
     participant_label: Annotated[
@@ -46,6 +48,7 @@ def report(
         session=session_label,
         participants=participants,
         norms=norms,
+        allow_mismatch=allow_mismatch or (),
         perimetry=perimetry or (),
         age_model=age_model,
         printout_order=printout_order,

@@ -23,6 +23,7 @@ def assess(
     sessions: Sequence[str] = (),
     settings: Settings | None = None,
     norms: StrPath | None = None,
+    allow_mismatch: Sequence[str] = (),
     perimetry: Sequence[StrPath] = (),
     age_model: StrPath | None = None,
     printout_order: bool = False,
@@ -51,6 +52,7 @@ def assess(
     how = Reporting(
         Path(bids_dir),
         norms=Path(norms) if norms else None,
+        allow_mismatch=allow_mismatch,
         age_model=Path(age_model) if age_model else None,
         dicom_reference=Path(dicom_reference) if dicom_reference else None,
         dicom=dicom,
@@ -84,7 +86,7 @@ def carry_out(
         failed = {outcome.name for outcome in outcomes}
         chosen = [visit for visit in assessment.chosen if visit.name not in failed]
         if assessment.level == "participant" or not chosen:
-            outcomes += report_visits(run, chosen, how, exams)
+            outcomes += report_visits(run, chosen, how, exams, assessment.people)
         else:
             # A run over the whole study knows which visits it has. Others go by what is stored.
             cohort = chosen

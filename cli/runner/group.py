@@ -13,9 +13,9 @@ from vfcortex.cli.runner.visits import Perimetry, Reporting, cached_norms
 from vfcortex.field.schema import VISIT
 from vfcortex.io.perimetry.matching import own_exams
 from vfcortex.io.stored.measurement import read_stored_tables
+from vfcortex.io.stored.results import write_result
 from vfcortex.io.stored.sector_table import read_sectors
 from vfcortex.io.stored.sidecar import describe
-from vfcortex.io.tables.writing import write_table
 from vfcortex.measurement import Measurement
 
 NORMS = "norms.json"
@@ -88,6 +88,7 @@ class Progress:
                 reference,
                 participants=self.person,
                 perimetry={participant: exams} if exams else None,
+                allow_mismatch=self.how.allow_mismatch,
             )
             with cache.staging({"followed": key}) as stage:
                 write_progress(tables, stage, reference, inputs=inputs, paper=self.how.paper)
@@ -115,6 +116,11 @@ class Cohort:
         found = [each.tables[name] for each in self._each(name) if name in each.tables]
         return pd.concat(found, ignore_index=True) if found else pd.DataFrame()
 
+    def _with_groups(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.people is None or table.empty:
+            return table
+        return table.merge(self.people[["participant_id", "group"]], "left")
+
     def __call__(self) -> Outcome:
         from vfcortex.normative.group.cohort import cohort_statistics
         from vfcortex.normative.perimetry.agreement import pool_agreement
@@ -135,10 +141,8 @@ class Cohort:
             sectors = read_sectors(files, participants=self.people)
             tables = cohort_statistics(sectors)
             pooled = pool_agreement(self._each("perimetry_agreement", "perimetry_points"))
-            verdicts = self._joined("verdicts")
-            if self.people is not None and not verdicts.empty:
-                verdicts = verdicts.merge(self.people[["participant_id", "group"]], "left")
-            more = {"verdicts": verdicts, "perimetry_agreement": pooled}
+            more = {name: self._with_groups(self._joined(name)) for name in ("overall", "verdicts")}
+            more["perimetry_agreement"] = pooled
             tables |= {name: table for name, table in more.items() if not table.empty}
             norms = cached_norms(self.how.norms).description if self.how.norms else None
             inputs = hashes([visit.sectors for visit in self.visits] + files, root)
@@ -147,5 +151,5 @@ class Cohort:
                 if not (summary := self._joined("summary")).empty:
                     simulated = bool(sectors["simulated"].any())
                     sidecar = describe("summary", inputs=inputs, Simulated=simulated)
-                    write_table(stage / "summary.tsv", summary, sidecar)
+                    write_result(stage / "summary.tsv", summary, "summary", sidecar)
         return Outcome(self.name, report=report)

@@ -85,7 +85,9 @@ class GroupLevel:
                     outcomes.append(built)
                 else:
                     how = replace(how, norms=root / NORMS)
-            outcomes += report_visits(run, self.chosen, how, self.exams)
+            # Norms that were built just now hold every visit of their controls.
+            people = self.people if self.how.norms else None
+            outcomes += report_visits(run, self.chosen, how, self.exams, people)
             if how.norms is None:
                 return outcomes
             failed = {outcome.name for outcome in outcomes if outcome.status == "failed"}

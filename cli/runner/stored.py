@@ -1,5 +1,6 @@
 """The visits that an output folder holds, and where their files are."""
 
+import glob
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,11 +54,12 @@ class StoredVisit:
         return Outcome(self.name, "failed", self.failure.read_text("utf-8").strip())
 
 
-def stored_visits(root: Path) -> list[StoredVisit]:
-    """Every visit that has been measured into this folder, or has failed to be."""
+def stored_visits(root: Path, participant: str | None = None) -> list[StoredVisit]:
+    """Every visit that has been measured into this folder, or has failed to be; or one person's."""
+    person_folder = glob.escape(participant) if participant else "sub-*"
     places = {
         path.parent.relative_to(root).parts
-        for folder in ("sub-*", "sub-*/ses-*")
+        for folder in (person_folder, f"{person_folder}/ses-*")
         for ending in (SECTORS, "_failed.txt")
         for path in root.glob(f"{folder}/sub-*{ending}")
     }

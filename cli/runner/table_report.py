@@ -34,6 +34,7 @@ def report_table(
     session: str | None,
     participants: Path | None,
     norms: Path | None,
+    allow_mismatch: Sequence[str],
     perimetry: Sequence[Path],
     age_model: Path | None,
     printout_order: bool,
@@ -52,7 +53,7 @@ def report_table(
             )
         visit = replace(visit, tables=kept)
     if norms is not None:
-        visit = score(visit, read_norms(norms))
+        visit = score(visit, read_norms(norms), allow_mismatch=allow_mismatch)
     if perimetry:
         who, when, date, age = (_first(visit, name) for name in (*VISIT, "date", "age"))
         known = perimetry_ids(people)

@@ -6,10 +6,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from vfcortex.cli.runner.cache import hashes, key_of
 from vfcortex.cli.runner.pool import Outcome, Runner
-from vfcortex.cli.runner.stored import StoredVisit
+from vfcortex.cli.runner.stored import StoredVisit, stored_visits
 from vfcortex.errors import InputError, listed
+from vfcortex.io.bids.groups import is_control
 from vfcortex.io.perimetry.deviations import read_age_model
 from vfcortex.io.perimetry.exam import Exam
 from vfcortex.io.perimetry.matching import find_exams
@@ -19,12 +22,14 @@ from vfcortex.io.stored.measurement import (
     table_beside,
     write_maps,
 )
+from vfcortex.io.stored.results import read_result
 from vfcortex.io.stored.sidecar import read_json, sha256, sidecar_of
 from vfcortex.measurement import Measurement
 from vfcortex.measuring.account import collecting
 from vfcortex.measuring.inspection import input_files
 from vfcortex.measuring.study import Visit
 from vfcortex.measuring.visit import measure_visit
+from vfcortex.normative.method import mismatch_names
 from vfcortex.reports.kit.document import PAPERS
 from vfcortex.reports.study.index import overview
 from vfcortex.reports.visit.document import PAGES, render
@@ -99,6 +104,7 @@ class Reporting:
 
     bids_dir: Path
     norms: Path | None = None
+    allow_mismatch: Sequence[str] = ()
     age_model: Path | None = None
     dicom_reference: Path | None = None
     dicom: bool = False
@@ -124,6 +130,7 @@ class Reporting:
             if getattr(self, name).lower() not in allowed:
                 cause = f"{getattr(self, name)!r} is not known"
                 raise InputError(name, cause, f"Choose from {listed(list(allowed))}")
+        mismatch_names(self.allow_mismatch)
         readers = (cached_norms, read_age_model, _read_dicom_reference)
         for path, read in zip(
             (self.norms, self.age_model, self.dicom_reference), readers, strict=True
@@ -151,9 +158,12 @@ class Perimetry:
 
 @dataclass(frozen=True)
 class Report:
+    """Score a visit and draw it. ``may_be_in_norms`` marks a control, if norms were given."""
+
     stored: StoredVisit
     how: Reporting
     perimetry: Perimetry
+    may_be_in_norms: bool = False
 
     @property
     def name(self) -> str:
@@ -161,6 +171,8 @@ class Report:
 
     def __call__(self) -> Outcome:
         stored, how = self.stored, self.how
+        # Read before this visit is locked, or two visits of one person could wait for each other.
+        others = _other_visits(stored) if self.may_be_in_norms else {}
         with stored.cache.locked():
             steps = stored.cache.steps()
             if "measured" not in steps:
@@ -174,10 +186,10 @@ class Report:
             files = [how.norms, how.age_model, how.dicom_reference, *(e.source for e in exams)]
             used = {Path(path).name: sha256(path) for path in files if path}
             chosen = [(Path(exam.source).name, exam.eye, exam.date) for exam in exams]
-            key = key_of(steps["measured"]["key"], used, chosen, how.choices())
+            key = key_of(steps["measured"]["key"], used, chosen, how.choices(), list(others))
             if steps.get("reported") == key:
                 return Outcome(self.name, "unchanged", report=stored.report)
-            measurement = self._scored(_as_measured(stored, steps["measured"]), exams)
+            measurement = self._scored(_as_measured(stored, steps["measured"]), exams, others)
             old = steps["measured"]["tables"]
             keep = (f"{_MAPS}/", *(f"{table_beside(stored.sectors, name).stem}." for name in old))
             done = steps | {"reported": key, "overview": overview(measurement)}
@@ -206,7 +218,9 @@ class Report:
             printout_order=self.how.printout_order,
         )
 
-    def _scored(self, measurement: Measurement, exams: list[Exam]) -> Measurement:
+    def _scored(
+        self, measurement: Measurement, exams: list[Exam], others: Mapping[str, pd.DataFrame]
+    ) -> Measurement:
         from vfcortex.normative.group.tuning import tuning_tables
         from vfcortex.normative.perimetry.agreement import compare_perimetry
         from vfcortex.normative.scoring.sectors import score
@@ -218,7 +232,12 @@ class Report:
             tuning_tables(measurement.tables["vertices"], radius=radius)
         )
         if self.how.norms is not None:
-            measurement = score(measurement, cached_norms(self.how.norms))
+            measurement = score(
+                measurement,
+                cached_norms(self.how.norms),
+                allow_mismatch=self.how.allow_mismatch,
+                other_visits=pd.concat(others.values(), ignore_index=True) if others else None,
+            )
         return compare_perimetry(measurement, exams)
 
     def _draw(self, measurement: Measurement, stage: Path) -> None:
@@ -233,9 +252,32 @@ class Report:
 
 
 def report_visits(
-    run: Runner, visits: Sequence[StoredVisit], how: Reporting, exams: Mapping[str, Perimetry]
+    run: Runner,
+    visits: Sequence[StoredVisit],
+    how: Reporting,
+    exams: Mapping[str, Perimetry],
+    people: pd.DataFrame | None,
 ) -> list[Outcome]:
-    return run([Report(visit, how, exams[visit.participant]) for visit in visits], "Reporting")
+    """Report each visit. Give the participants table if norms may lack a control's later visits."""
+    controls = set()
+    if how.norms is not None and people is not None:
+        controls = set(people.loc[people["group"].map(is_control).astype(bool), "participant_id"])
+    jobs = [Report(v, how, exams[v.participant], v.participant in controls) for v in visits]
+    return run(jobs, "Reporting")
+
+
+def _other_visits(stored: StoredVisit) -> dict[str, pd.DataFrame]:
+    """The same person's other sector tables, by the key of what each was measured from.
+
+    They show whether the person is one of the norms' controls, and so must be left out of them.
+    """
+    tables = {}
+    for visit in stored_visits(stored.root, stored.participant):
+        if visit != stored and visit.has_field():
+            with visit.cache.locked():
+                if made := visit.cache.steps().get("measured"):
+                    tables[made["key"]] = read_result(visit.sectors)[made["columns"]]
+    return tables
 
 
 def _as_measured(stored: StoredVisit, made: dict[str, Any]) -> Measurement:

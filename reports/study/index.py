@@ -24,7 +24,12 @@ FINDINGS = {"failed": "Failed"} | {
     name: verdict_words(name)
     for name in ("outside", "borderline", "unreliable", "unscored", "within")
 }
-QUALITY = {"bad-data": "Bad data", "no-response": "Sound data, no response", "good": "Good"}
+QUALITY = {
+    "bad-data": "Bad data",
+    "warning": "Usable, with a warning",
+    "no-response": "Sound data, no response",
+    "good": "Good",
+}
 _THUMBNAIL_PIXELS = 88  # as the page shows them
 _NORMS = "{name} ({n_controls} controls, digest {digest:.8})"
 
@@ -70,6 +75,8 @@ def overview(measurement: Measurement) -> dict[str, Any]:
     info, eyes, pictures = measurement.info, {}, thumbnails(measurement, _THUMBNAIL_PIXELS)
     for eye in measurement.sectors["eye"].unique():
         overall, quality = (_row(measurement, name, eye) for name in ("overall", "quality"))
+        if quality.get("finding") != "bad-data" and (warnings := _warnings(measurement, eye)):
+            quality = {"finding": "warning", "reason": " ".join(warnings)}
         eyes[eye] = {
             "verdict": overall.get("verdict", "unscored"),
             "reason": overall.get("reason"),
@@ -86,6 +93,12 @@ def overview(measurement: Measurement) -> dict[str, Any]:
         "notes": list(info.get("notes", ())),
         "eyes": eyes,
     }
+
+
+def _warnings(measurement: Measurement, eye: str) -> list[str]:
+    rows = measurement.tables.get("checks", pd.DataFrame()).to_dict("records")
+    details = (row["detail"] for row in rows if (row["eye"], row["status"]) == (eye, "warning"))
+    return list(dict.fromkeys(details))
 
 
 def _row(measurement: Measurement, table: str, eye: str) -> dict[str, Any]:

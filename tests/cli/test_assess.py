@@ -66,7 +66,7 @@ def test_outputs_are_a_described_derivative(clean, original):
     sidecar = json.loads((clean / "sub-b/ses-1/sub-b_ses-1_sectors.json").read_text())
     bold = next(name for name in sidecar["Inputs"] if name.endswith(".gii"))
     digest = subprocess.check_output(["sha256sum", original / bold], text=True).split()[0]
-    assert sidecar["Inputs"][bold] == digest and sidecar["FormatVersion"] == 1
+    assert sidecar["Inputs"][bold] == digest and sidecar["FormatVersion"] == 2
     assert "no norms" in Pdf(clean / "sub-b/ses-1/sub-b_ses-1_report.pdf").texts[0].lower()
 
 

@@ -91,3 +91,16 @@ def test_the_table_is_never_written_over(command, tmp_path):
     table = Path(shutil.copy(VISIT, tmp_path))
     assert command("report", table, "-o", table).status == 1
     assert table.read_bytes() == VISIT.read_bytes()
+
+
+def test_one_eye_against_controls_who_used_both_is_refused_or_scored_by_pattern(command, tmp_path):
+    norms, table = tmp_path / "norms.json", tmp_path / "patient.tsv"
+    vfcortex.write_norms(vfcortex.build_norms(simulate_cohort(20, seed=1, eyes=("OU",))), norms)
+    loss = Loss(region("quadrant", "lower-left"), 0.0)
+    patient = simulate_cohort(1, seed=2, prefix="sub-p", eyes=("OD",), losses=[loss])
+    patient.to_csv(table, sep="\t", index=False)
+    refused = command("report", table, "--norms", norms, "-o", tmp_path / "report.pdf")
+    assert refused.status == 1 and "--allow-mismatch viewing" in refused.err
+    pdf = drawn(command, tmp_path, table, "--norms", norms, "--allow-mismatch", "viewing")
+    assert "Outside normal limits" in pdf.texts[0] and "lower-left" in pdf.texts[0]
+    assert all("pattern only" in page for page in pdf.texts)

@@ -3,9 +3,12 @@
 import os
 import re
 
+import pandas as pd
 import pytest
 
-from vfcortex.reports.study.index import VisitRow, write_index
+import vfcortex
+from vfcortex.reports.study.index import VisitRow, overview, write_index
+from vfcortex.simulate.cohort import simulate_cohort
 
 pytestmark = pytest.mark.xdist_group("browser")
 
@@ -69,8 +72,8 @@ def test_a_thousand_visits_can_be_filtered_and_sorted(browse, tmp_path):
     "text", ["<img src=x onerror=alert(1)>", '"></td></script><b>&amp; {{ 7 * 7 }}', "王 é ‏ל"]
 )
 def test_users_text_is_shown_as_text(browse, tmp_path, text):
-    overview = {"eyes": {"OU": eye("outside", text, "bad-data")}, "norms": text, "notices": [text]}
-    rows = [VisitRow(text, text, text, overview), VisitRow("sub-2", None, failure=text)]
+    shown = {"eyes": {"OU": eye("outside", text, "bad-data")}, "norms": text, "notices": [text]}
+    rows = [VisitRow(text, text, text, shown), VisitRow("sub-2", None, failure=text)]
     about = {"controls": text, "failures": {"norms": text}, "unused": [text]}
     page = browse(write_index(tmp_path / "index.html", rows, study=text, simulated=True, **about))
     # Seven in the table, five above it, and the group's filter.
@@ -78,6 +81,21 @@ def test_users_text_is_shown_as_text(browse, tmp_path, text):
     assert page.title() == f"SIMULATED: {text}: visual fields"
     page.select_option("[name=group]", index=1)
     assert page.inner_text("output") == "1 of 2 visits"
+
+
+def test_a_check_that_warns_is_not_shown_as_good_data(browse, tmp_path):
+    tables = {
+        "quality": pd.DataFrame({"eye": ["OD", "OS"], "finding": "good"}),
+        "checks": pd.DataFrame(
+            {"eye": ["OD", "OS"], "status": ["warning", "passed"], "detail": ["Late.", "On time."]}
+        ),
+    }
+    measured = vfcortex.Measurement(simulate_cohort(1, eyes=("OD", "OS")), tables)
+    rows = [VisitRow("sub-1", None, overview=overview(measured))]
+    page = browse(write_index(tmp_path / "index.html", rows, study="", simulated=True))
+    cell = page.inner_text("tbody td:nth-last-child(2)")
+    assert "Right eye: Usable, with a warning" in cell and "Left eye: Good" in cell
+    assert "Late." in cell and "On time." not in cell
 
 
 def test_a_link_finds_a_file_whatever_its_name(browse, tmp_path):

@@ -13,7 +13,7 @@ from vfcortex.errors import InputError
 from vfcortex.io.stored.atomic import write_text
 from vfcortex.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_JSON_BYTES = 256 * 2**20
 _LIBRARIES = (
     "numpy",

@@ -11,6 +11,7 @@ import typer
 from vfcortex.cli.commands.atlas import Calibration
 from vfcortex.cli.options import (
     AgeModel,
+    AllowMismatch,
     Pages,
     PagesOption,
     Paper,
@@ -94,6 +95,7 @@ def assess(
         tuple[float, float] | None, option("W H", "The display's size in pixels, likewise.")
     ] = None,
     norms: Annotated[Path | None, option("FILE", "Score against these norms.")] = None,
+    allow_mismatch: AllowMismatch = None,
     perimetry: PerimetryFiles = None,
     age_model: AgeModel = None,
     printout_order: PrintoutOrder = False,
@@ -141,6 +143,7 @@ def assess(
     how = Reporting(
         bids_dir,
         norms=norms,
+        allow_mismatch=allow_mismatch or (),
         age_model=age_model,
         dicom_reference=dicom_reference,
         dicom=dicom,

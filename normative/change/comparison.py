@@ -1,6 +1,7 @@
 """Follow-up visits against a baseline, for the sectors of one measure and layout."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -32,7 +33,7 @@ class Change:
     baseline_covariance: Array
     visit_covariance: Array
 
-    @property
+    @cached_property
     def sd(self) -> Array:
         """Of each difference in a stable person."""
         covariance = self.baseline_covariance + self.visit_covariance

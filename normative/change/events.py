@@ -48,37 +48,44 @@ def run_probabilities(change: Change, limits: Limits, layout: str) -> Array:
         NaN where too few visits have a test.
     """
     p = np.full((len(change.difference), 2, len(RUN_LENGTHS)), np.nan)
-    z = change.difference / change.sd
-    attended = np.flatnonzero(np.isfinite(z).any(axis=1))
-    sd = np.where(np.isfinite(z), change.sd, np.inf)[attended]
-    # In units of each difference's SD, so that a noisy sector does not swamp its region.
-    baseline, visit = (
-        np.nan_to_num(covariance[attended]) / (sd[:, :, None] * sd[:, None, :])
-        for covariance in (change.baseline_covariance, change.visit_covariance)
-    )
-    z, names = z[attended], np.array(limits.retest.sectors)
+    known = np.isfinite(change.difference / change.sd)
+    attended, names = np.flatnonzero(known.any(axis=1)), np.array(limits.retest.sectors)
     for column, length in enumerate(RUN_LENGTHS):
         for last in range(length - 1, len(attended)):
-            run = slice(last + 1 - length, last + 1)
-            tested = np.isfinite(z[run]).all(axis=0)
-            if not tested.any():
-                continue
-            inside, shares = regions(layout, tuple(names[tested]))
-            members = np.zeros((len(inside), len(names)))
-            members[:, tested] = inside
-            sums = np.nan_to_num(z[run]) @ members.T
-            then, now = (
-                ((members @ each[run]) * members).sum(axis=2) for each in (baseline, visit)
-            )
-            df = limits.region_df(members)
-            t = sums.mean(axis=0) / np.sqrt(then.mean(axis=0) + now.mean(axis=0) / length)
-            least = (np.sign(t) * sums / np.sqrt(then + now)).min(axis=0)
-            persists = special.stdtr(df, -least) < LEVEL
-            corrected = special.stdtr(df, -np.abs(t)) / shares
-            p[attended[last], :, column] = [
-                corrected[persists & side].min(initial=1) for side in (t < 0, t > 0)
-            ]
+            run = attended[last + 1 - length : last + 1]
+            tested = known[run].all(axis=0)
+            if tested.any():
+                inside, shares = regions(layout, tuple(names[tested]))
+                members = np.zeros((len(inside), len(names)))
+                members[:, tested] = inside
+                t, weakest = _region_tests(change, run, tested, inside)
+                df = limits.region_df(members)
+                corrected = special.stdtr(df, -np.abs(t)) / shares
+                persists = special.stdtr(df, -weakest) < LEVEL
+                sides = (persists & (t < 0), persists & (t > 0))
+                p[run[-1], :, column] = [corrected[side].min(initial=1) for side in sides]
     return p
+
+
+def _region_tests(change: Change, run: Array, tested: Array, inside: Array) -> tuple[Array, Array]:
+    """Each region's t over a run of visits, and its least t in that direction at one visit."""
+    difference = change.difference[np.ix_(run, tested)]
+    baseline, visit = (
+        covariance[np.ix_(run, tested, tested)]
+        for covariance in (change.baseline_covariance, change.visit_covariance)
+    )
+    # Weighted by 1 / SD, so that a noisy sector does not swamp its region.
+    weights = inside / change.sd[np.ix_(run, tested)].mean(axis=0)
+    sums = difference @ weights.T
+    then, now = (((weights @ each) * weights).sum(axis=2) for each in (baseline, visit))
+    variance = then.mean(axis=0) + now.mean(axis=0) / len(run)
+    if len(run) > 1:
+        # A patient may vary more than the controls, as with unsteady fixation. The scatter between
+        # the run's visits shows that, and is independent of their mean.
+        expected = np.diagonal(visit, axis1=1, axis2=2).mean(axis=0)
+        variance = variance * max(np.mean(difference.var(axis=0, ddof=1) / expected), 1)
+    t = sums.mean(axis=0) / np.sqrt(variance)
+    return t, (np.sign(t) * sums / np.sqrt(then + now)).min(axis=0)
 
 
 @lru_cache(maxsize=512)

@@ -1,7 +1,7 @@
 """Confirmed change in simulated patients: false alarms when stable, and recovery called harm.
 
 Run ``python benchmarks/change.py``. Each figure pools patients from ten labs, which each build
-norms from their own 20 controls. The rule was designed on seeds below 1000.
+norms from their own 20 controls. The rule was designed on seeds below 10,000.
 """
 
 import warnings
@@ -19,10 +19,17 @@ from vfcortex.field.sectors import sector_names
 from vfcortex.normative.change.progression import progress
 from vfcortex.normative.model.build import build_norms
 from vfcortex.normative.model.norms import Norms
-from vfcortex.simulate.cohort import VARIATIONS, Loss, everywhere, region, simulate_cohort
+from vfcortex.simulate.cohort import (
+    VARIATIONS,
+    Loss,
+    Variation,
+    everywhere,
+    region,
+    simulate_cohort,
+)
 
 LABS = 10
-CONTROL_SEED, PATIENT_SEED = 5000, 6000
+CONTROL_SEED, PATIENT_SEED = 25_000, 26_000
 SECTORS = sector_names("ring-quadrant")
 WHOLE_VISIT = {
     "eyes": ("OD", "OS"),
@@ -70,6 +77,7 @@ def reported(
     *,
     tested: int = 20,
     visits: int = 3,
+    patients_vary: Variation | None = None,
     **design: Any,
 ) -> pd.DataFrame:
     """For each patient, all that is said at any visit: ``confirmed``, and ``unconfirmed``."""
@@ -77,7 +85,7 @@ def reported(
     for lab in range(LABS):
         patients = simulate_cohort(
             n // LABS,
-            variation=variation,
+            variation=patients_vary or variation,
             seed=PATIENT_SEED + 100 * tested + lab,
             visits=visits,
             losses=losses,
@@ -131,6 +139,10 @@ def main() -> None:
     for name, said in stable.items():
         changed = percent(said["confirmed"])
         board.figure(f"paper, stable, {name}: % of {len(said)} ever changed", changed, high=5)
+    # The limits assume that patients vary as the controls do, so this has no target.
+    unsteady = Variation(day_sd=0.16, scan_pattern_sd=0.08)
+    said = reported(300, "paper", 20, patients_vary=unsteady)["confirmed"]
+    board.figure("paper, stable, twice as unsteady as controls: % of 300 changed", percent(said))
     halved = [Loss(region("quadrant", "upper-left"), 0.5, visits=[2, 3])]
     for repeated in (20, 4, 0):
         found = percent(reported(200, "paper", repeated, halved)["confirmed"], "worsening")

@@ -33,6 +33,8 @@ Tables = dict[str, pd.DataFrame]
 # A name, the figure, and the range that it must lie in, if any.
 Figure = tuple[str, float, tuple[float, float] | None]
 
+# The limits were designed on seeds below 10,000.
+CONTROL_SEED, PATIENT_SEED = 25_000, 26_000
 USUAL = Population()
 VARIABLE = replace(USUAL, visit_sd=0.1, visit_sector_sd=0.1)
 NOMINAL, AT_MOST = (3.0, 7.0), (0.0, 7.0)
@@ -82,14 +84,15 @@ def followed(
     """400 patients, shared among labs that each have their own 20 controls."""
     results = []
     for lab in range(labs):
-        controls = simulate_cohort(20, population, seed=lab, visits=2, **design)
-        controls = with_common_noise(controls, common, lab)
+        controls = simulate_cohort(20, population, seed=CONTROL_SEED + lab, visits=2, **design)
+        controls = with_common_noise(controls, common, CONTROL_SEED + lab)
         again = controls["participant_id"].isin(controls["participant_id"].unique()[:repeated])
         norms = build_norms(controls[again | (controls["session_id"] == "ses-1")])
+        seed = PATIENT_SEED + lab
         patients = simulate_cohort(
-            400 // labs, population, seed=1000 + lab, visits=visits, losses=losses, **design
+            400 // labs, population, seed=seed, visits=visits, losses=losses, **design
         )
-        patients = with_common_noise(patients, common, 1000 + lab)
+        patients = with_common_noise(patients, common, seed)
         results.append(progress(patients, norms, baseline=baseline))
     return {name: pd.concat([tables[name] for tables in results]) for name in results[0]}
 

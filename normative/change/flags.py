@@ -1,22 +1,22 @@
 """What a reader must know before trusting a change, or the lack of one."""
 
-from collections.abc import Collection, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
 from vfcortex.errors import listed, warn
 from vfcortex.field.schema import MEASURE, VISIT
-from vfcortex.normative.method import ASPECTS, Method, MethodCheck, mismatch_names
+from vfcortex.normative.method import ASPECTS
 
-# Differences of method between visits that are flagged and not refused.
-ALWAYS_ALLOWED = ("protocol", "radius", "units")
 # Circumstances that the method record does not hold, or that make a measure of their own.
 CIRCUMSTANCES = ("mapping", "anatomy", "scanner", "site")
 # The kinds of flag which mean that a change may not be a change in vision.
 CONFOUNDS = (*CIRCUMSTANCES, *ASPECTS)
 # The kind of flag for an allowed difference between the baseline and the norms.
 NORMS_MISMATCH = "norms"
+# The kind for parts of the method that a file does not record, so that they cannot be compared.
+UNRECORDED = "unrecorded"
 # A few untested sectors are usual, so this kind is recorded without a warning.
 PARTLY_TESTED = "partly tested"
 # pRF maps gain or lose a sector or two between any two scans. This share is more than that.
@@ -33,69 +33,12 @@ class Flag(NamedTuple):
     message: str
 
 
-def method_check(allow_mismatch: Collection[str]) -> MethodCheck:
-    """The check that visits must pass against each other."""
-    return MethodCheck(mismatch_names(allow_mismatch) | set(ALWAYS_ALLOWED))
-
-
-def flag_visits(rows: pd.DataFrame, check: MethodCheck) -> list[Flag]:
-    """Flag unreliable visits, and each visit that was not measured as its person's first was.
-
-    ``rows`` of a sector table must be in the order of the visits.
-
-    Raises
-    ------
-    InputError
-        For a difference of method that ``check`` does not allow.
-    """
-    recorded = [name for name in dict.fromkeys(CONFOUNDS) if name in rows]
-    columns = [*VISIT, "eye", "metric", "spatial_frequency", "unreliable", *recorded]
-    distinct = rows[columns].drop_duplicates().astype(object)
-    flags: dict[tuple[object, ...], Flag] = {}
-    methods: dict[tuple[object, ...], dict[str, Any]] = {}
-    circumstances: dict[tuple[object, ...], tuple[str | None, set[str]]] = {}
-    for row in distinct.where(distinct.notna(), None).to_dict("records"):
-        if row["unreliable"]:
-            reason = row["unreliable"].rstrip(".")
-            found = [(row["eye"], "unreliable", f"unreliable, so left out ({reason})")]
-        else:
-            found = [*_circumstances(row, circumstances), *_method(row, methods, check)]
-        for eye, kind, words in found:
-            flag = Flag(row["participant_id"], row["session_id"], eye, kind, words)
-            flags.setdefault(flag[:4], flag)
-    return list(flags.values())
-
-
-def _circumstances(
-    row: dict[str, Any], first: dict[tuple[object, ...], tuple[str | None, set[str]]]
-) -> Iterator[tuple[None, str, str]]:
-    """``first`` remembers the visit that first recorded each, and all that it had."""
-    for name in CIRCUMSTANCES:
-        if row[name] is None:
-            continue
-        key = row["participant_id"], name, row["mapping"] if name == "anatomy" else None
-        session, had = first.setdefault(key, (row["session_id"], set()))
-        if session == row["session_id"]:
-            had.add(str(row[name]))
-        elif str(row[name]) not in had:
-            yield None, name, f"the {name} changed from “{listed(sorted(had))}” to “{row[name]}”"
-
-
-def _method(
-    row: dict[str, Any], first: dict[tuple[object, ...], dict[str, Any]], check: MethodCheck
-) -> Iterator[tuple[str, str, str]]:
-    """``first`` remembers each measure's earliest record. One visit may mix protocols."""
-    key = tuple(row[name] for name in ("participant_id", *MEASURE) if name != "area")
-    if key not in first:
-        first[key] = dict(row)
-        return
-    source = " ".join(filter(None, (row["participant_id"], row["session_id"])))
-    found, earliest = Method.of(row), Method.of(first[key])
-    for each in check.compare(found, earliest, row["metric"], source, "the baseline"):
-        then, now = (f"{v:g}" if isinstance(v, float) else v for v in (each.reference, each.found))
-        words = f"the {ASPECTS[each.field][1]} changed from “{then}” to “{now}”"
-        yield row["eye"], each.field, words
-    first[key] |= {name: value for name, value in row.items() if first[key][name] is None}
+def flag_unreliable(rows: pd.DataFrame) -> Iterator[Flag]:
+    """Each eye that was unreliable at a visit, among rows of a sector table."""
+    bad = rows[rows["unreliable"].notna()].drop_duplicates([*VISIT, "eye"])
+    for person, session, eye, reason in bad[[*VISIT, "eye", "unreliable"]].to_numpy():
+        words = f"unreliable, so left out ({reason.rstrip('.')})"
+        yield Flag(person, session if pd.notna(session) else None, eye, "unreliable", words)
 
 
 def flag_unmapped(events: pd.DataFrame) -> Iterator[Flag]:

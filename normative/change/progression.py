@@ -13,13 +13,13 @@ from vfcortex.io.perimetry.exam import Exam
 from vfcortex.normative.change import flags
 from vfcortex.normative.change.baseline import Baseline, may_join_baseline, plan_visits
 from vfcortex.normative.change.limits import Limits
+from vfcortex.normative.change.methods import flag_methods, match_norms
 from vfcortex.normative.change.perimetry import exams_in_period
 from vfcortex.normative.change.series import Columns, Series, analyse
 from vfcortex.normative.change.tables import assemble
-from vfcortex.normative.model.measures import completed
+from vfcortex.normative.model.measures import Measure, completed
 from vfcortex.normative.model.norms import Norms
 from vfcortex.normative.model.variances import retest
-from vfcortex.normative.scoring.compatibility import check_compatible
 
 _SERIES = [*MEASURE, "layout"]
 
@@ -71,13 +71,19 @@ def progress(
     values = table["value"].where(table["unreliable"].isna()).to_numpy(float)
     everyone = list(_split(table, values, baseline if isinstance(baseline, int) else None))
     table["in_baseline"] = _in_baseline(everyone, len(table))
-    _check_norms(table, norms)
-    check = flags.method_check(allow_mismatch)
-    flagged = flags.flag_visits(table[table["role"] != "not used"], check)
+    # The norms must suit the baseline. A later visit is checked against the baseline instead.
+    baselines = table[table["in_baseline"] | (table["role"] == "baseline")]
+    baselines = baselines.assign(simulated=table["simulated"].all())
+    matched = match_norms(baselines, norms, allow_mismatch)
+    used = table[table["role"] != "not used"]
+    flagged = [
+        *flags.flag_unreliable(used),
+        *flag_methods(used[used["unreliable"].isna()], norms, matched, allow_mismatch),
+    ]
 
     found: dict[str, list[Columns]] = defaultdict(list)
     normal, layouts = np.full(len(table), np.nan), table["layout"].to_numpy()
-    for series, limits in _with_limits(table, everyone, norms):
+    for series, limits in _with_limits(table, everyone, norms, matched):
         present = series.rows >= 0
         normal[series.rows[present]] = np.broadcast_to(limits.retest.normal, present.shape)[present]
         if series.baseline.any() and series.later.any():
@@ -135,16 +141,8 @@ def _in_baseline(everyone: list[Series], n_rows: int) -> Array:
     return chosen
 
 
-def _check_norms(table: pd.DataFrame, norms: Norms) -> None:
-    """The norms must suit the baseline. A later visit that departs from it is flagged instead."""
-    rows = table[table["in_baseline"] | (table["role"] == "baseline")]
-    rows = rows.assign(simulated=table["simulated"].all())
-    # Its remarks on age and site do not bear on a comparison of a person with themselves.
-    check_compatible(rows, norms)
-
-
 def _with_limits(
-    table: pd.DataFrame, everyone: list[Series], norms: Norms
+    table: pd.DataFrame, everyone: list[Series], norms: Norms, matched: Mapping[Measure, Measure]
 ) -> Iterator[tuple[Series, Limits]]:
     """Each series that the norms cover, cut to the sectors that they cover."""
     # One block of objects is sliced many times faster than columns of text.
@@ -157,8 +155,17 @@ def _with_limits(
         names = tuple(sectors[rows])
         key = measure[rows[0]], names
         if key not in known:
-            own = keys.iloc[rows]
+            own = _as_in_norms(keys.iloc[rows], matched)
             variances = retest(norms, own)
             known[key] = None if variances is None else Limits(own["metric"].iloc[0], variances)
         if limits := known[key]:
             yield series.of_sectors([names.index(name) for name in limits.retest.sectors]), limits
+
+
+def _as_in_norms(rows: pd.DataFrame, matched: Mapping[Measure, Measure]) -> pd.DataFrame:
+    """One series' rows, with the viewing and mapping of the controls who give its limits."""
+    ours = Measure.of(rows.iloc[0])
+    theirs = matched.get(ours, ours)
+    if theirs.viewing != ours.viewing:
+        rows = rows.assign(eye="OU" if theirs.viewing == "binocular" else "OD")
+    return rows.assign(mapping=theirs.mapping)

@@ -124,11 +124,11 @@ def _change(table: pd.DataFrame, tests: pd.DataFrame, flagged: list[flags.Flag])
     change["not_tested"] = pd.Series(
         np.select(list(reasons.values()), list(reasons), ""), later.index
     ).replace("", None)
-    kinds: dict[tuple[str, str | None, str], list[str]] = {}
+    kinds: dict[tuple[str, str | None, str], dict[str, None]] = {}
     for person, session, eye, kind, _ in flagged:
         if kind in flags.CONFOUNDS:
             for each in [eye] if eye else later["eye"].unique():
-                kinds.setdefault((person, session, each), []).append(kind)
+                kinds.setdefault((person, session, each), {})[kind] = None
     keys = zip(*(later[name].tolist() for name in (*VISIT, "eye")), strict=True)
     change["flag"] = [", ".join(kinds[key]) if key in kinds else None for key in keys]
     return change.reset_index(drop=True)

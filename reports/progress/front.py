@@ -6,6 +6,7 @@ import pandas as pd
 
 from vfcortex.field.schema import MEASURE
 from vfcortex.normative.change.findings import NONE
+from vfcortex.normative.change.flags import UNRECORDED
 from vfcortex.normative.model.scales import DEVIATION_UNITS
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.flow import Flow
@@ -21,10 +22,15 @@ from vfcortex.reports.progress.wording import (
     latest_finding,
 )
 
-# Points of height for an eye's heading and sentence, and for the keys and notes at the foot.
+# Points of height for an eye's heading and sentence.
 _TEXT_HEIGHT = 60.0
-_KEY_HEIGHT = 96.0
+# Points of height for the keys at the foot.
+_KEY_HEIGHT = 80.0
+# Points of height for two lines of caution beside an eye, or of a note at the foot.
 _CAUTION_HEIGHT = 22.0
+_NOTE_HEIGHT = 22.0
+# Of the page's height, when there is no second eye. More would only stretch the plot.
+_ONE_EYES_SHARE = 0.7
 # As many grey scales as can be read at a glance across a page.
 _MOST_VISITS = 6
 
@@ -40,15 +46,18 @@ def draw(document: Document, tables: Tables) -> None:
     if not eyes:
         flow.paragraph(finding_sentence(tables, "OU"), size=10, bold=True)
         return
-    room = (flow.free.height - _KEY_HEIGHT) / max(min(len(eyes), 2), 1.4) - _TEXT_HEIGHT
+    flags = tables["flags"].drop_duplicates("kind")
+    notes = list(flags.loc[flags["kind"].isin(["limits", UNRECORDED]), "message"])
+    free = flow.free.height - _KEY_HEIGHT - _NOTE_HEIGHT * len(notes)
+    room = free * (_ONE_EYES_SHARE if len(eyes) == 1 else 0.5) - _TEXT_HEIGHT
     shown = []
     for eye in eyes:
         measure = measure_to_show(tables, eye)
         shown.append(rows_of(values, measure))
         _eye(flow, tables, measure, room)
     maps.keys(flow, pd.concat(shown))
-    for message in rows_of(tables["flags"], {"kind": "limits"})["message"][:1]:
-        flow.paragraph(sentence(message), size=7, colour=MUTED)
+    for note in notes:
+        flow.paragraph(sentence(note), size=7, colour=MUTED)
 
 
 def _eye(flow: Flow, tables: Tables, measure: dict[str, Any], room: float) -> None:

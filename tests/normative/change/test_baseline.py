@@ -97,6 +97,34 @@ def test_what_release_1_flagged_is_still_only_flagged(column, value):
         ]
 
 
+@pytest.mark.parametrize(
+    ("column", "value", "name"),
+    [("hrf", "glover", "hrf"), ("mapping", "prf", "mapping"), ("eye", "OU", "viewing")],
+)
+def test_norms_of_another_method_are_refused_unless_allowed_and_then_give_limits(
+    column, value, name
+):
+    table = patients(1, 2, FIVEFOLD)
+    unlike = table.assign(**{column: value})
+    with pytest.raises(InputError, match=f"--allow-mismatch {name}"):
+        progress(unlike, paper_norms())
+    with pytest.warns(VfcortexWarning, match="limits of change may not hold") as said:
+        tables = progress(unlike, paper_norms(), allow_mismatch=[name])
+    assert (len(said), list(tables["flags"]["kind"])) == (1, ["norms"])
+    usual = progress(table, paper_norms())["change"]
+    np.testing.assert_allclose(tables["change"]["limit_better"], usual["limit_better"])
+
+
+def test_what_an_old_baseline_did_not_record_draws_one_warning():
+    design = {"eyes": ("OD", "OS"), "measures": (("auc", None),)}
+    table = patients(2, 3, **design)
+    for name in ("hrf", "method_version"):
+        table[name] = table[name].mask(table["session_id"] == "ses-1")
+    with pytest.warns(VfcortexWarning, match="HRF, method version. AUC.*measured again") as said:
+        flags = progress(table, paper_norms(**design))["flags"]
+    assert (len(said), list(flags["kind"])) == (1, ["unrecorded"] * 2)
+
+
 def test_an_exam_is_paired_with_a_visit_on_its_own_side_of_treatment(tmp_path):
     # The visits are on 2024-01-08 and 2024-07-08.
     exams = {"2024-01-01": 10, "2024-02-10": 15, "2024-07-01": 22}

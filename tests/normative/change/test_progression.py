@@ -7,16 +7,24 @@ from hypothesis import strategies as st
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.normative.change.progression import progress
 from vfcortex.normative.model.build import build_norms
-from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
+from vfcortex.simulate import cohort
+from vfcortex.simulate.cohort import Loss, Population, everywhere, region
 
 CONTROLS = Population(visit_sd=0.08, visit_sector_sd=0.08)
 STEADY = Population(visit_sd=0, visit_sector_sd=0, noise=1e-6, se_factor=0.04 / 1e-6)
 UPPER_LEFT = region("quadrant", "upper-left")
 
 
+def simulate_cohort(*args, **options):
+    """A `Population`'s table, with the record of how it was measured, which it otherwise lacks."""
+    method = {"protocol": "gratings", "units": "% signal change", "calibration": "none"}
+    method |= {"hrf": "spm", "high_pass": "128", "space": "fsnative", "method_version": 2}
+    return cohort.simulate_cohort(*args, **options).assign(**method)
+
+
 @pytest.fixture(scope="module")
 def norms():
-    return build_norms(simulate_cohort(60, CONTROLS, visits=3).assign(protocol="gratings"))
+    return build_norms(simulate_cohort(60, CONTROLS, visits=3))
 
 
 def patient(visits, *losses):

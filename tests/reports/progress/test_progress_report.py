@@ -62,6 +62,15 @@ def test_an_allowed_mismatch_is_printed_on_every_page(tmp_path):
     assert all("The visits differ in HRF" in text for text in report(tables, tmp_path).texts)
 
 
+def test_a_mismatch_with_the_norms_is_on_every_page_and_what_is_unrecorded_on_the_first(tmp_path):
+    table = patients(1, 2, **DESIGN).assign(hrf="glover").drop(columns="space")
+    with pytest.warns(VfcortexWarning):
+        tables = progress(table, paper_norms(**DESIGN), allow_mismatch=["hrf"])
+    texts = report(tables, tmp_path).texts
+    assert all("HRF 'glover', against 'spm' in the norms" in text for text in texts)
+    assert "taken to match: image space" in texts[0]
+
+
 @pytest.mark.parametrize("kept", [["visits"], ["visits", "values"]])
 def test_empty_tables_give_a_report_that_says_so(tables, tmp_path, kept):
     empty = {name: table if name in kept else table[:0] for name, table in tables.items()}

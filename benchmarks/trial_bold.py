@@ -36,17 +36,23 @@ STATES = {
     "nearly blind": Defect("blind", RESIDUAL),
     "right half recovered": Defect("left", RESIDUAL),
 }
-# A course is the state at baseline and at follow-up. Its control arm stays in the first.
+# A course is the state at baseline, that at follow-up, and the sign of the change on the right.
+# Its control arm stays in the first state.
 COURSES = {
-    "nearly blind to recovered": ("nearly blind", "right half recovered"),
-    "seeing to half blind": ("seeing", "right half blind"),
-    "seeing to blind": ("seeing", "blind"),
+    "blind to recovered": ("blind", "seeing", +1),
+    "half blind to recovered": ("right half blind", "seeing", +1),
+    "nearly blind to half recovered": ("nearly blind", "right half recovered", +1),
+    "seeing to half blind": ("seeing", "right half blind", -1),
+    "seeing to blind": ("seeing", "blind", -1),
 }
+# The published misses, in percent, for the default seed.
+KNOWN: dict[tuple[object, ...], float] = {}
 # Sudden head movements in each person's run: the restless ones must be excluded in every state.
 SPIKES = (0, 0, 0, 10, 25, 60)
 METRICS = {"slope": {"metric": "slope", "spatial_frequency": 1.0}, "AUC": {"metric": "auc"}}
 # The innermost ring is left out, since its receptive fields reach across the vertical meridian.
 RINGS = ("2.5-4.5", "4.5-9.5", "9.5-15")
+SIDES = ("right", "left")
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -70,18 +76,23 @@ def measured(state: str, session: str, runs: int, noise: float, seed: int) -> pd
     )
 
 
+def code(metric: str, side: str) -> str:
+    """An endpoint's code, such as SLOPER."""
+    return f"{metric}{side[0]}".upper()
+
+
 def run_trial(arms: dict[str, Sequence[pd.DataFrame]]) -> Trial:
     """Analyse each arm's visits, for slope and AUC on each side. A second arm is the control."""
     active, *control = arms
     endpoints = [
         {
-            "code": f"{name}{side[0]}".upper(),
+            "code": code(name, side),
             "layout": "ring-wedge",
             "sectors": [f"{ring}/{side}" for ring in RINGS],
             **measure,
         }
         for name, measure in METRICS.items()
-        for side in ("right", "left")
+        for side in SIDES
     ]
     analysis = "ancova" if control else "change"
     plan = Plan.model_validate(
@@ -110,16 +121,16 @@ def run_trial(arms: dict[str, Sequence[pd.DataFrame]]) -> Trial:
     return analyse_trial(PlanFile(plan, path, ""), sectors, read_roster(path, plan))
 
 
-def effect(trial: Trial, code: str) -> pd.Series:
+def effect(trial: Trial, endpoint: str) -> pd.Series:
     """The ANCOVA effect on an endpoint or, in a single arm, its change."""
     results = trial.tables["results"]
-    return results[(results["endpoint"] == code) & (results["analysis"] != "mmrm")].iloc[0]
+    return results[(results["endpoint"] == endpoint) & (results["analysis"] != "mmrm")].iloc[0]
 
 
-def level(trial: Trial, code: str) -> float:
+def level(trial: Trial, endpoint: str) -> float:
     """An endpoint's mean at baseline."""
     values = trial.tables["values"]
-    return float(values["baseline"][values["endpoint"] == code].mean())
+    return float(values["baseline"][values["endpoint"] == endpoint].mean())
 
 
 def excluded(trial: Trial) -> float:
@@ -127,12 +138,15 @@ def excluded(trial: Trial) -> float:
 
 
 def courses(board: Scoreboard, noise: float, seed: int) -> None:
+    """Each course against its control arm, and stable blindness, with and without the last run."""
+
     def visit(state: str, session: str, runs: int = RUNS) -> pd.DataFrame:
         return measured(state, session, runs, noise, seed)
 
+    seeing = run_trial({"treated": [visit("seeing", "1"), visit("seeing", "2")]})
     for runs in (RUNS, RUNS - 1):
         lacking = ", a run missing" * (runs < RUNS)
-        for course, (before, after) in COURSES.items():
+        for course, (before, after, direction) in COURSES.items():
             print(f"  {course}{lacking}")
             baseline = visit(before, "1")
             trial = run_trial(
@@ -143,29 +157,28 @@ def courses(board: Scoreboard, noise: float, seed: int) -> None:
             )
             board.figure("    scans excluded", excluded(trial), high=0, unit="%")
             for name in METRICS:
-                changed, same = (f"{name}{side}".upper() for side in "RL")
-                found = effect(trial, changed)
-                planted = 1 if "recovered" in course else -1
-                p = found["p"] if planted * found["estimate"] > 0 else 1
+                found = effect(trial, code(name, "right"))
+                p = found["p"] if direction * found["estimate"] > 0 else 1
                 board.figure(f"    {name}, changed side: p in the planted direction", p, high=0.05)
-                if after != "blind":
-                    moved = 100 * effect(trial, same)["estimate"] / level(trial, same)
-                    board.figure(f"    {name}, unchanged side moves", moved, -5, 5, "%")
+                if "blind" not in (before, after):
+                    left = code(name, "left")
+                    moved, start = effect(trial, left)["estimate"], level(trial, left)
+                    label = f"    {name}, unchanged side moves by {moved:.2g} from {start:.2g}"
+                    known = KNOWN.get((course, name, noise, runs))
+                    board.figure(label, 100 * moved / start, -5, 5, "%", known)
         # A blind sector's own value is near 0, so its change is a share of the seeing value.
         print(f"  stable blind{lacking}")
         blind = run_trial({"treated": [visit("blind", "1"), visit("blind", "2", runs)]})
         board.figure("    scans excluded", excluded(blind), high=0, unit="%")
         for name in METRICS:
-            codes = [f"{name}{side}".upper() for side in "RL"]
-            moved = 100 * np.mean([effect(blind, c)["estimate"] / level(trial, c) for c in codes])
+            codes = [code(name, side) for side in SIDES]
+            moved = 100 * np.mean([effect(blind, c)["estimate"] / level(seeing, c) for c in codes])
             board.figure(f"    {name} moves, as a share of the seeing value", moved, -5, 5, "%")
     for state in ("seeing", "right half recovered"):
-        one, four = (visit(state, "2", runs).query("metric == 'auc'") for runs in (1, RUNS))
-        right = "area == 'V1' and layout == 'wedge' and sector == 'right'"
-        ratio = one.query(right)["value"].mean() / four.query(right)["value"].mean()
-        board.figure(
-            f"  {state}: one run's AUC against four runs'", 100 * (ratio - 1), -10, 10, "%"
-        )
+        right = "metric == 'auc' and area == 'V1' and layout == 'wedge' and sector == 'right'"
+        one, four = (visit(state, "2", runs).query(right)["value"].mean() for runs in (1, RUNS))
+        label = f"  {state}: one run's AUC against four runs'"
+        board.figure(label, 100 * (one / four - 1), -10, 10, "%", KNOWN.get((state, noise)))
 
 
 def exclusion(board: Scoreboard, noise: float, seed: int) -> None:

@@ -19,8 +19,8 @@ from vfcortex.io.images.surfaces import (
     surface_files,
     write_overlay,
 )
+from vfcortex.io.stored.results import write_result
 from vfcortex.io.stored.sidecar import describe
-from vfcortex.io.tables.writing import write_table
 from vfcortex.mapping.calibration import CALIBRATIONS, calibrate, scale_for
 from vfcortex.mapping.template import flatten, resample_template
 
@@ -30,7 +30,6 @@ _CALIBRATION_WORDS = {
     "horton-hoyt": "Horton-Hoyt from V1's area; V2 and V3 take V1's monotone map",
     "none": "None: the template's own eccentricities",
 }
-_DEGREES = ("x", "y", "eccentricity", "polar_angle", "template_eccentricity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,15 +67,14 @@ class Atlas:
                 )
         sidecar = describe(
             "atlas",
-            units=dict.fromkeys(_DEGREES, "degrees") | {"area_mm2": "mm^2", "scale": "mm"},
             settings={
                 "Template": "Benson 2014, version 4.0",
                 "Calibration": _CALIBRATION_WORDS[self.calibrated_by],
             },
             inputs=[path for hemi in HEMISPHERES for path in surface_files(self.subject, hemi)],
         )
-        write_table(folder / "calibration.tsv", self.calibration, sidecar)
-        return write_table(folder / "atlas.tsv", self.vertices, sidecar)
+        write_result(folder / "calibration.tsv", self.calibration, "calibration", sidecar)
+        return write_result(folder / "atlas.tsv", self.vertices, "atlas", sidecar)
 
 
 def map_hemisphere(hemisphere: Hemisphere, calibration: str = "horton-hoyt") -> pd.DataFrame:

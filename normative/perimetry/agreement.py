@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vfcortex.arrays import Array
 from vfcortex.errors import InputError
+from vfcortex.field.scores import leading_scores
 from vfcortex.field.sectors import GRID_PATTERNS, QUADRANTS
 from vfcortex.io.perimetry.exam import Exam, exam_facts, exam_table
 from vfcortex.io.perimetry.matching import days_after
@@ -21,7 +23,7 @@ TABLES = (
 _KEYS = ["eye", "mapping", "spatial_frequency"]
 _LEFT_OUT = ["defects_unjudged", "normal_unjudged", "defects_untested"]
 _USED = [*_KEYS, "layout", "sector", "value", "status", "unreliable"]
-_USED += ["deviation", "p", "informative", "responds"]
+_USED += ["deviation", "p", "informative", "responds", "pattern_only"]
 # What an agreement rests on. Rows that differ in any of these are never pooled.
 _BASIS = ["layout", "cortex_scale", "cortex_criterion", "perimetry_scale", "perimetry_criterion"]
 
@@ -50,9 +52,8 @@ def compare_perimetry(measurement: Measurement, exams: Sequence[Exam]) -> Measur
         raise InputError(exams[0].source, "gives several exams of one eye", "Choose one of them")
     sectors = measurement.sectors
     slopes = (sectors["area"] == "V1") & (sectors["metric"] == "slope")
-    cortex = sectors.loc[
-        slopes & sectors["layout"].isin(GRID_PATTERNS), sectors.columns.isin(_USED)
-    ]
+    cortex = sectors[slopes & sectors["layout"].isin(GRID_PATTERNS)]
+    cortex = leading_scores(cortex, measurement.info).filter(_USED)
     fields: dict[tuple[str, str], pd.DataFrame] = {}
     points, agreement, used = [], [], set()
     for key, rows in cortex.groupby(_KEYS):
@@ -142,7 +143,7 @@ def _unreliable(rows: pd.DataFrame) -> str | None:
 
 
 def _left_out(points: pd.DataFrame) -> dict[str, int]:
-    """What the comparison passes over, so that it cannot look better than it is."""
+    """Count the points that were not compared. To omit them would flatter the agreement."""
     defect = points["perimetry_defect"]
     unjudged = points["cortex_unjudged"] & points["sensitivity"].notna()
     return {
@@ -165,13 +166,13 @@ def _statistics(points: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _levels(points: pd.DataFrame) -> tuple[Any, Any]:
-    """What is ranked. Points that were not seen tie, as those below the floor do."""
+def _levels(points: pd.DataFrame) -> tuple[Array, Array]:
+    """The two tests' dB, for ranking. Unseen points tie, as do points below the fMRI's floor."""
     perimetry = points["perimetry_db"].where(points["seen"], -np.inf)
     return points["cortex_db"].to_numpy(float), perimetry.to_numpy(float)
 
 
-def _defects(points: pd.DataFrame) -> tuple[Any, Any]:
+def _defects(points: pd.DataFrame) -> tuple[Array, Array]:
     return points["cortex_defect"].to_numpy(bool), points["perimetry_defect"].to_numpy(bool)
 
 
@@ -179,7 +180,7 @@ def _named(name: str, estimate: concordance.Estimate) -> dict[str, float]:
     return dict(zip((name, f"{name}_lower", f"{name}_upper"), estimate, strict=True))
 
 
-def _counts(cortex: Any, perimetry: Any) -> dict[str, int]:
+def _counts(cortex: Array, perimetry: Array) -> dict[str, int]:
     return {
         "both_defect": int((cortex & perimetry).sum()),
         "cortex_only": int((cortex & ~perimetry).sum()),

@@ -13,7 +13,7 @@ from vfcortex.io.perimetry.deviations import general_height
 from vfcortex.io.perimetry.exam import Exam, at_blind_spot
 
 # A perimetric point is a defect by the first of these three that its exam supports.
-# The perimeter's mildest symbol. The cortex is held to it too.
+# The level of a perimeter's mildest symbol. A cortical defect is defined by it too.
 DEFECT_P = 0.05
 # dB. Our convention, about twice the SD of a healthy point.
 DEFECT_DEVIATION = -5.0
@@ -50,7 +50,7 @@ def on_grid(exams: Sequence[Exam], layout: str) -> pd.DataFrame:
     if any(exam.deviations is None for exam in exams):
         points["total_deviation"] = np.nan
     if len(exams) > 1:
-        # The untested eye may be the better one, so a point needs both, bar a blind spot.
+        # The untested eye may be the better one, so both are needed, except at a blind spot.
         spots = [grid.point_name(*point) for e in exams for point in grid.blind_spot(e.eye)]
         points = points[points.index.duplicated(keep=False) | points.index.isin(spots)]
         points = points.sort_values(["seen", "sensitivity", "total_deviation"], kind="stable")
@@ -61,7 +61,7 @@ def on_grid(exams: Sequence[Exam], layout: str) -> pd.DataFrame:
 
 
 def pair(rows: pd.DataFrame, field: pd.DataFrame, eye: str, layout: str) -> pd.DataFrame:
-    """An eye's test points, bar its blind spot, with what each test shows there.
+    """An eye's test points outside its blind spot, with what each test shows there.
 
     Parameters
     ----------
@@ -112,22 +112,25 @@ def _cortex(rows: pd.DataFrame, eye: str, names: list[str]) -> dict[str, Any]:
     seeing = (value > 0) & ~at_floor
     floor, responding, p = at_floor[order], seeing[order], column("p")[order]
     if scored := np.isfinite(p).any():
-        level, due = column("deviation")[order], column("responds")[order] != 0
-        defect = due & (p < DEFECT_P)
-        clear = due & (p >= DEFECT_P) & responding & (column("informative")[order] != 0)
+        scale = "pattern deviation" if (column("pattern_only")[order] == 1).any() else "deviation"
+        level, responds_in_health = column("deviation")[order], column("responds")[order] != 0
+        could_show_loss = responds_in_health & (column("informative")[order] != 0)
+        defect = responds_in_health & (p < DEFECT_P)
+        clear = could_show_loss & (p >= DEFECT_P) & responding
     else:
-        # One reference for both eyes lets a poor eye look poor.
+        scale = "relative response"
+        # Both eyes share one reference. Against its own best points, a poor eye would look normal.
         reference = general_height(value[seeing]) if seeing.any() else np.nan
         level = 20 * np.log10(np.where(responding, value[order], np.nan) / reference)
-        # With no norms, only a coarse grating or the other eye shows that a response was due.
-        due = np.isin(names, sectors[seeing[:-1]]) | (column("spatial_frequency")[0] <= _COARSE)
-        defect, clear = floor & due, responding
+        # Silence is a defect only at a coarse grating, or if the other eye responds.
+        coarse = column("spatial_frequency")[0] <= _COARSE
+        defect, clear = floor & (coarse | np.isin(names, sectors[seeing[:-1]])), responding
     return {
         "cortex_db": np.select([floor, responding], [DEEPEST, level.clip(DEEPEST)], np.nan),
         "cortex_floor": floor,
         "cortex_defect": defect,
         "cortex_unjudged": (floor | responding) & ~(defect | clear),
-        "cortex_scale": "deviation" if scored else "relative response",
+        "cortex_scale": scale,
         "cortex_criterion": f"p < {DEFECT_P:.0%}" if scored else "below the floor",
     }
 

@@ -34,9 +34,6 @@ def draw(document: Document, visit: VisitView) -> None:
     )
     styles = {frequency: series(index) for index, frequency in enumerate(frequencies)}
     entries = [(wording.short_name("slope", each), styles[each]) for each in frequencies]
-    if visit.scored:
-        entries.append(("pale lines: expected from the norms", _pale(series(0))))
-    legend(*flow.take(11, gap=0), entries)
     expected = [
         value
         for eye in visit.eyes
@@ -44,6 +41,9 @@ def draw(document: Document, visit: VisitView) -> None:
         if (panel := visit.panel(eye, "slope", each))
         for value in panel.column("ring", "expected").values()
     ]
+    if expected:
+        entries.append(("pale lines: expected from the norms", _pale(series(0))))
+    legend(*flow.take(11, gap=0), entries)
     y = scales.linear(rows["beta"], expected, 0, 1, label="% signal")
     for eye in visit.eyes:
         if eye in set(rows["eye"]):

@@ -13,6 +13,7 @@ from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.field import schema
 from vfcortex.field.coordinates import EYES
+from vfcortex.field.scores import leading_scores
 from vfcortex.field.sectors import DEFAULT_RADIUS, FINEST_POLAR_FIRST, LAYOUTS, SMALL_RADIUS
 from vfcortex.measurement import Measurement
 from vfcortex.reports.kit.symbols import Mark, by_layout, marks_of
@@ -30,7 +31,7 @@ _EYE_ORDER = ("OS", "OD", "OU")
 _NUMBERS = ("se", "normal_lower", "normal_upper", *schema.SCORES)
 _ABOUT_THE_VISIT = {*schema.VISIT, *schema.CONTEXT} - {"status", "dropout"}
 _KEYS = ["eye", "area", "metric", "spatial_frequency"]
-# cpd: those of Chow-Wing-Bom et al. (2025).
+# cpd: the two frequencies of Chow-Wing-Bom et al. (2025).
 _STANDARD_FREQUENCIES = (0.3, 3.0)
 _SEVERITY = {"outside": 2, "borderline": 1}
 
@@ -87,6 +88,11 @@ class Panel:
     def scored(self) -> bool:
         return any(self.column(layout, "p") for layout in self._layouts)
 
+    @cached_property
+    def pattern_only(self) -> bool:
+        """Whether its deviations, z and p are the pattern's. See `leading_scores`."""
+        return bool(self.rows["pattern_only"].any())
+
     def has(self, layout: str) -> bool:
         return layout in self._layouts
 
@@ -112,19 +118,12 @@ class VisitView:
         The area that leads the report: V1, if it was measured.
     full
         Whether this is the full report, rather than the clinic's.
-    pattern_only
-        Whether the norms serve only for the field's pattern, which then stands in for the total.
     """
 
     def __init__(self, measurement: Measurement, *, full: bool = False) -> None:
         self.full = full
         self.measurement, self.facts = measurement, facts_of(measurement)
-        self.sectors = _checked(measurement.sectors)
-        self.pattern_only = bool(self.facts.get("norms", {}).get("pattern_only"))
-        if self.pattern_only:
-            self.sectors = self.sectors.assign(
-                **{name: self.sectors[f"pattern_{name}"] for name in ("deviation", "z", "p")}
-            )
+        self.sectors = leading_scores(_checked(measurement.sectors), measurement.info)
         self.radius = float(self.facts.get("stimulus_radius", DEFAULT_RADIUS))
         self.radius_assumed = (
             bool(self.facts.get("radius_assumed")) or "stimulus_radius" not in self.facts

@@ -10,7 +10,7 @@ from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
 from vfcortex.reports.kit.palette import INK, Colour
 
-_CELLS = 56
+_CELLS = 56  # across the map, so that a cell is about the size of a voxel
 _SEARCH = 2  # cells; a coarse mesh leaves gaps between its vertices
 
 

@@ -33,7 +33,7 @@ def draw(document: Document, visit: VisitView) -> None:
         shown = spread(every, _MOST_MAPS)
         some = f", with maps of {len(shown)}" * (shown != every)
         flow.heading(f"All {len(every)} frequencies{some}", keep=100)
-        _plots(flow, visit, eyes, every)
+        _plot(flow, visit, eyes, every)
         for eye in eyes:
             _grey_scales(flow, visit, eye, shown)
         scale = maps.shading(visit, "slope", scored=visit.scored)
@@ -52,7 +52,7 @@ def _second(flow: Flow, visit: VisitView, eyes: list[str]) -> None:
         left, right = column.columns((1, 1.15))
         maps.continuous(page, left, panel, scale, wording.EYE_NAMES[panel.eye])
         if panel.scored:
-            maps.z_scores(page, right, panel, "z-scores")
+            maps.z_scores(page, right, panel, maps.z_title(panel))
         else:
             maps.shaded(page, right, panel, scale, "Sectors")
     maps.grey_keys(*flow.take(26, gap=2), visit, scale)
@@ -60,37 +60,32 @@ def _second(flow: Flow, visit: VisitView, eyes: list[str]) -> None:
         z_key(*flow.take(11))
 
 
-def _plots(flow: Flow, visit: VisitView, eyes: list[str], frequencies: list[float]) -> None:
-    rows = visit.sectors
-    rows = rows[(rows["layout"] == "field") & (rows["metric"] == "slope")]
-    rows = rows[rows["area"] == visit.area].set_index(["eye", "spatial_frequency"])["value"]
-    curves = {
-        ("Response of the whole field", "% signal"): [
-            [rows.get((eye, each), np.nan) for each in frequencies] for eye in eyes
-        ],
-        ("Mean deviation", "dB"): [
-            [visit.summary(eye, "slope", each).get("md", np.nan) for each in frequencies]
-            for eye in eyes
-        ],
-    }
-    curves = {names: lines for names, lines in curves.items() if np.isfinite(lines).any()}
-    if not curves:
-        return
+def _plot(flow: Flow, visit: VisitView, eyes: list[str], frequencies: list[float]) -> None:
+    """Each eye's mean deviation against frequency or, with no norms, its whole field's response."""
+    lines = [[visit.summary(e, "slope", f).get("md", np.nan) for f in frequencies] for e in eyes]
+    scored = bool(np.isfinite(lines).any())
+    if not scored:
+        lines = [[_whole_field(visit, eye, each) for each in frequencies] for eye in eyes]
+        if not np.isfinite(lines).any():
+            return
     page, box = flow.take(100, gap=2)
     key, box = box.cut_right(105)
-    for ((title, units), lines), place in zip(
-        curves.items(), box.columns(len(curves), 8), strict=True
-    ):
-        y = scales.linear(lines, 0, -6 if units == "dB" else 1, label=units)
-        axes = Axes(page, place, scales.log(frequencies, label="cpd"), y, title=title)
-        axes.rule(y=0)
-        for index, line in enumerate(lines):
-            # Raw responses may come from different protocols, which a line would run together.
-            if units == "dB":
-                axes.line(frequencies, line, series(index))
-            axes.points(frequencies, line, series(index))
+    title = "Mean deviation" if scored else "Whole field's response; compare only within a protocol"
+    y = scales.linear(lines, 0, -6 if scored else 1, label="dB" if scored else "% signal")
+    axes = Axes(page, box, scales.log(frequencies, label="cpd"), y, title=title)
+    axes.rule(y=0)
+    for index, line in enumerate(lines):
+        # Raw responses may come from different protocols, which a line would run together.
+        if scored:
+            axes.line(frequencies, line, series(index))
+        axes.points(frequencies, line, series(index))
     names = [(wording.EYE_NAMES[eye], series(index)) for index, eye in enumerate(eyes)]
     legend(page, key.cut_top(15)[1], names)
+
+
+def _whole_field(visit: VisitView, eye: str, frequency: float) -> float:
+    panel = visit.panel(eye, "slope", frequency)
+    return panel.column("field", "value").get("all", np.nan) if panel else np.nan
 
 
 def _grey_scales(flow: Flow, visit: VisitView, eye: str, frequencies: list[float]) -> None:

@@ -10,22 +10,23 @@ from vfcortex.reports.kit.symbols import z_key
 from vfcortex.reports.visit import maps, perimetry, quality, sector_tables, verdict
 from vfcortex.reports.visit.data import Panel, VisitView
 
-# In points.
-_GUTTER = 18.0
+# All in points.
+_GUTTER = 18.0  # between the eyes
 _NOTE_SIZE = 7.0
-_MOST_NOTES = 47.0
-_DETAIL_SIZE = 8.5
-_MOST_DETAIL = 56.0
-_TABLE_WIDTH = 92.0
-_CAPTION = 31.0
+_MAX_NOTES_HEIGHT = 47.0  # five lines; further notes go to the last page
+_REASON_SIZE = 8.5
+_MAX_REASON_HEIGHT = 56.0  # five lines; a longer reason is set in smaller type
+_TABLE_WIDTH = 92.0  # of the rings' and quadrants' z-scores
+_CAPTION = 31.0  # three lines on agreement with perimetry
 
 
 def draw(document: Document, visit: VisitView, notes: list[str]) -> bool:
     """Add page one. Returns whether all of the notes fitted on it."""
+    sides = "L is left and R right." if visit.eyes == ["OU"] else "N is nasal and T temporal."
     page = document.page(
         "Visual field from fMRI",
         f"{visit.area}'s responses to stripes (cpd: cycles per degree), as the patient sees the "
-        "field. N is nasal and T temporal.",
+        f"field. {sides}",
     )
     identity, rest = page.body.cut_top(50, 6)
     _identity(page, identity, visit)
@@ -86,7 +87,7 @@ def _notes(page: Page, box: Box, notes: list[str]) -> tuple[Box, bool]:
         return box, True
     lines = [f"•  {note}" for note in notes]
     shown = len(lines)
-    while (height := text.height("\n".join(lines), box.width, _NOTE_SIZE)) > _MOST_NOTES:
+    while (height := text.height("\n".join(lines), box.width, _NOTE_SIZE)) > _MAX_NOTES_HEIGHT:
         shown -= 1
         lines[shown:] = [f"•  {len(notes) - shown} more under Notes, at the end of this report."]
     foot, rest = box.cut_bottom(height, 8)
@@ -101,7 +102,8 @@ def _verdicts(page: Page, box: Box, visit: VisitView) -> Box:
     qualities = [quality.in_brief(visit, eye) for eye in visit.eyes]
     columns = box.columns(len(visit.eyes), _GUTTER)
     width = columns[0].width
-    detail = min(max(text.height(r.detail, width, _DETAIL_SIZE) for r in results), _MOST_DETAIL)
+    longest = max(text.height(result.detail, width, _REASON_SIZE) for result in results)
+    detail = min(longest, _MAX_REASON_HEIGHT)
     checks = min(max(text.height(words, width, _NOTE_SIZE) for words in qualities), 28)
     for eye, result, words, column in zip(visit.eyes, results, qualities, columns, strict=True):
         name, column = column.cut_top(16, 1)
@@ -109,7 +111,7 @@ def _verdicts(page: Page, box: Box, visit: VisitView) -> Box:
         strip, column = column.cut_top(25, 4)
         result.banner(page, strip, 12.5 if width > 200 else 9)
         reason, column = column.cut_top(detail, 2)
-        page.text(reason, result.detail, size=_DETAIL_SIZE)
+        page.text(reason, result.detail, size=_REASON_SIZE)
         line, column = column.cut_top(checks, 6)
         page.text(line, words, size=_NOTE_SIZE, colour=MUTED)
     return box.cut_top(column.y - box.y)[1]
@@ -123,11 +125,11 @@ def _pictures(page: Page, box: Box, visit: VisitView, panel: Panel, compared: bo
     scale = maps.shading(visit, panel.metric, scored=panel.scored)
     picture, name = maps.picture(panel, scale), wording.short_name(panel.metric, panel.frequency)
     if perimetry.agreement_row(visit, panel):
-        box, beside = box.columns((1.5, 1), 0)
+        box, beside = box.columns((1.5, 1), 4)
         side = min(beside.width + 10, box.height)
         place = Box.around(*beside.centre, beside.width, side)
         perimetry.picture(visit, panel, picture.reach).draw(page, place, "Perimetry")
-    scored = "fMRI pattern deviation" if visit.pattern_only else "fMRI"
+    scored = "fMRI pattern deviation" if panel.pattern_only else "fMRI"
     what = scored if scale.column == "deviation" else "Raw values"
     height = min(box.height, box.width + 10)
     picture.draw(page, Box.around(*box.centre, box.width, height), f"{what}, {name}")
@@ -143,7 +145,7 @@ def _sectors(page: Page, box: Box, visit: VisitView, panels: list[Panel]) -> Non
     if not (lead.polar or lead.grids):
         withheld(page, box, "", "The table has only 1° rings, which are plotted overleaf.")
     elif lead.scored:
-        maps.z_scores(page, box, lead, f"z-scores, {name}")
+        maps.z_scores(page, box, lead, f"{maps.z_title(lead)}, {name}")
     elif lead.polar:
         maps.shaded(page, box, lead, maps.shading(visit, lead.metric, scored=False), name)
     else:

@@ -21,7 +21,7 @@ from vfcortex.reports.visit.data import Panel, VisitView
 _UNRELIABLE = "Not drawn: the data are unreliable."
 # Fixed, so that a grey means the same in every report.
 _FIXED = {
-    "auc": Shading("value", 0, 120, "AUC, % of a standard curve"),
+    "auc": Shading("value", 0, 90, "AUC, % of a standard curve"),
     "sfp": Shading("value", 0.125, 8, "SFp, cpd", 1, logarithmic=True),
     "psft_peak": Shading("value", 0.125, 8, "Preferred frequency, cpd", 1, logarithmic=True),
     "responsive": Shading("value", 0, 1, "Responsive fraction", 1, steps=5),
@@ -78,6 +78,10 @@ def z_fills(panel: Panel, layout: str) -> dict[str, Colour]:
         sector: UNKNOWN if marks.get(sector) is Mark.UNJUDGED else z_fill(p)
         for sector, p in panel.column(layout, "p").items()
     }
+
+
+def z_title(panel: Panel) -> str:
+    return "Pattern z-scores" if panel.pattern_only else "z-scores"
 
 
 def z_scores(page: Page, box: Box, panel: Panel, title: str = "") -> None:

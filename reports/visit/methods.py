@@ -14,8 +14,7 @@ _TERMS = {
     "Response": "The change in MR signal for stripes at full contrast; not a light threshold.",
     "< floor": "No response above the noise.",
     "Grey scale": "Interpolated between the test points, which are dotted, within each quadrant.",
-    "Round maps": "Five rings by four quadrants. The rings are drawn equally wide, which magnifies "
-    "the centre as the cortex does.",
+    "Round maps": "Five rings by four quadrants. The centre is magnified, as it is in the cortex.",
 }
 _SCORE_TERMS = {
     "z-score": "The result on the scale of a standard normal variable. One healthy sector in 20 is "
@@ -98,7 +97,7 @@ def _paragraph(visit: VisitView) -> str:
 
 def _glm(visit: VisitView) -> str:
     facts = visit.facts
-    if "hrf" not in facts:
+    if facts.get("hrf", "external") == "external":  # betas come from another program's model
         return ""
     confounds, cutoff = facts.get("confounds", ()), facts.get("high_pass")
     if set(MOTION) <= set(confounds):
@@ -117,7 +116,8 @@ def _glm(visit: VisitView) -> str:
 def _slopes(visit: VisitView) -> str:
     found = [f"{each:.3g}" for each in visit.frequencies if each]
     many = f"{len(found)} frequencies from {found[0]} to {found[-1]}" if len(found) > 8 else ""
-    where = f" at {many or wording.in_words(found)} cycles per degree" if found else ""
+    cycles = "cycle" if found == ["1"] else "cycles"
+    where = f" at {many or wording.in_words(found)} {cycles} per degree" if found else ""
     return (
         f"The response to Michelson contrast C{where} was fitted as a·√C; the slope a is the "
         "response at full contrast."

@@ -34,6 +34,15 @@ _SHADINGS = {
     "total deviation": Shading("perimetry_db", DEEPEST, 0, "Perimetry, total deviation, dB"),
     "sensitivity": Shading("perimetry_db", 0, -DEEPEST, "Perimetry, sensitivity, dB"),
 }
+_BLIND_SPOT = {
+    "absent": "The exam shows no blind spot: check its fixation, and which eye it is.",
+    "unchecked": "The blind spot could not confirm which eye the exam is of.",
+}
+_CORTEX_SCALES = {
+    "relative response": "Not scored: the fMRI's dB are against its own best points, not against "
+    "normal.",
+    "pattern deviation": "The fMRI's pattern deviation cannot show a loss that is even.",
+}
 # Days between the tests beyond which the field may well have changed.
 _LONG_GAP = 180
 # Points of height for the keys, the closing paragraph and the gaps.
@@ -171,10 +180,10 @@ def _cautions(row: Row, exams: list[Row]) -> list[str]:
     found = []
     if any(abs(exam.get("days_after_scan", 0)) > _LONG_GAP for exam in exams):
         found.append("The tests are over six months apart; the field may have changed in between.")
-    if row["cortex_scale"] != "deviation":
-        found.append(
-            "Not scored: the fMRI's dB are against its own best points, not against normal."
-        )
+    checks = (exam.get("blind_spot", "") for exam in exams)
+    found += dict.fromkeys(_BLIND_SPOT[check] for check in checks if check in _BLIND_SPOT)
+    if row["cortex_scale"] in _CORTEX_SCALES:
+        found.append(_CORTEX_SCALES[row["cortex_scale"]])
     if row["layout"] == "24-2":
         found.append("The fMRI's values are means over 6° squares, which can hide a scotoma.")
     return found

@@ -20,6 +20,7 @@ _TESTS = {"upper_lower_p": "Upper against lower", "left_right_p": "Left against 
 _HEIGHTS = {"24-2": 0.8}
 # Points of height for the verdict, the keys and the gaps between rows.
 _FIXED_HEIGHT = 112.0
+_PATTERN_ONLY = "These norms cannot say how large the response should be."
 
 
 def draw(document: Document, visit: VisitView) -> None:
@@ -82,27 +83,30 @@ def _scored(flow: Flow, visit: VisitView, panel: Panel) -> None:
     value, total, pattern = box.columns(3, 6)
     upper, lower = value.rows(2, 4)
     maps.numbers(page, upper, panel, lead, "value", f"{_name(lead)}: response, % signal", 1)
-    maps.numbers(page, lower, panel, lead, "z", "z-scores", 1)
+    maps.numbers(page, lower, panel, lead, "z", maps.z_title(panel), 1)
     for kind, place in (("Total", total), ("Pattern", pattern)):
-        _deviation(page, place, place.rows(2, 4), visit, panel, lead, kind)
+        _deviation(page, place, place.rows(2, 4), panel, lead, kind)
     if others:
         page, box = flow.take(unit * shares[-1], gap=2)
         first, *places = box.columns(3, 6)
-        title = f"{_name(others[0])}: {'pattern' if visit.pattern_only else 'total'} deviation, dB"
-        maps.numbers(page, first, panel, others[0], "deviation", title, 0)
+        if others[0] == panel.polar:  # the sectors' deviations are at the top of the page
+            maps.z_scores(page, first, panel, f"{maps.z_title(panel)} of sectors")
+        else:
+            kind = "pattern" if panel.pattern_only else "total"
+            title = f"{_name(others[0])}: {kind} deviation, dB"
+            maps.numbers(page, first, panel, others[0], "deviation", title, 0)
         for kind, place in zip(("Total", "Pattern"), places, strict=True):
-            _deviation(page, place, [place], visit, panel, others[0], kind)
+            _deviation(page, place, [place], panel, others[0], kind)
     maps.symbol_key(*flow.take(27, gap=0), visit, probabilities=True)
 
 
-def _deviation(
-    page: Page, box: Box, rows: list[Box], visit: VisitView, panel: Panel, layout: str, kind: str
-) -> None:
+def _deviation(page: Page, box: Box, rows: list[Box], panel: Panel, layout: str, kind: str) -> None:
     """Total or pattern deviation: its symbols in the last row, and its numbers in any above."""
     prefix = "pattern_" if kind == "Pattern" else ""
-    if (visit.pattern_only and not prefix) or not panel.column(layout, f"{prefix}p"):
-        why = panel.summary.get("pattern_withheld", "") if prefix and len(rows) > 1 else ""
-        withheld(page, box, f"{kind} deviation", f"Withheld.\n{wording.sentence(why)}")
+    if (panel.pattern_only and not prefix) or not panel.column(layout, f"{prefix}p"):
+        why = panel.summary.get("pattern_withheld", "") if prefix else _PATTERN_ONLY
+        why = wording.sentence(why) if len(rows) > 1 else ""
+        withheld(page, box, f"{kind} deviation", f"Withheld.\n{why}")
         return
     for row in rows[:-1]:
         maps.numbers(page, row, panel, layout, f"{prefix}deviation", f"{kind} deviation, dB", 0)
@@ -113,7 +117,8 @@ def _overview(page: Page, box: Box, panel: Panel, scale: Shading) -> None:
     picture, sectors, side = box.columns(3, 6)
     maps.continuous(page, picture, panel, scale, "Grey scale")
     if panel.polar:
-        maps.shaded(page, sectors, panel, scale, "Sectors: deviation, dB")
+        title = f"Sectors: {'pattern ' * panel.pattern_only}deviation, dB"
+        maps.shaded(page, sectors, panel, scale, title)
     summary, side = panel.summary, side.inset(4, 0)
     indices = [
         [
@@ -137,7 +142,7 @@ def _overview(page: Page, box: Box, panel: Panel, scale: Shading) -> None:
             side = side.cut_top(table.draw(page, side), 6)[1]
     advice = (
         "Sectors carry the verdict. A single point is only a display: the map can misplace it by "
-        "about a quarter of its eccentricity."
+        "about a third of its eccentricity."
     )
     page.text(side, advice if panel.grids else "", size=6.5, colour=MUTED)
 

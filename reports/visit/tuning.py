@@ -60,7 +60,7 @@ def _maps(flow: Flow, visit: VisitView, metric: str, frequency: float | None) ->
         left, right = pictures.columns((1, 1.15))
         maps.shaded(page, left, panel, scale, wording.EYE_NAMES[panel.eye])
         if panel.scored:
-            maps.z_scores(page, right, panel, "z-scores")
+            maps.z_scores(page, right, panel, maps.z_title(panel))
         elif panel.polar and panel.grids:
             maps.continuous(page, right, panel, scale, "Grey scale")
         line = "" if panel.unreliable else wording.index_line(panel.summary, "md", metric)

@@ -30,7 +30,7 @@ class Verdict:
 
 @dataclass(frozen=True)
 class _Coverage:
-    """Counts of a panel's stimulated sectors."""
+    """Counts of stimulated sectors: all; with no value; at the floor; unable to show a loss."""
 
     total: int
     missing: int
@@ -58,9 +58,10 @@ def of_eye(visit: VisitView, eye: str) -> Verdict:
     if name not in verdicts.VERDICTS:
         return Verdict(None, joined([_why_unscored(visit, panels), gaps], " "))
     unjudged = _unjudged(visit, eye, counts) if name in ("within", "borderline") else 0
-    doubt = f"A loss could not have been seen in {unjudged} of {worst.total} sectors."
-    said = f"of {worst.total} sectors" in why
-    detail = why if said else joined([why, gaps, doubt * bool(unjudged)], " ")
+    doubt = f"Even a total loss could be missed in {unjudged} of {worst.total} sectors."
+    # Scoring's own reason may have counted these sectors already.
+    counted = f"of {worst.total} sectors" in why
+    detail = why if counted else joined([why, gaps, doubt * bool(unjudged)], " ")
     partial = name == "within" and bool(worst.missing or unjudged)
     return Verdict(name, detail, "where testable" * partial)
 

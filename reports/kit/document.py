@@ -25,7 +25,7 @@ _MARGIN = 40.0
 _HEADER = 92.0
 _FOOTER = 50.0
 _NOTICE_SIZE = 7.0
-_MOST_NOTICES = 55.0
+_MAX_NOTICES_HEIGHT = 55.0  # six lines; longer notices are set in smaller type
 # reportlab's fonts and settings are shared, and are not safe from two threads at once.
 _LOCK = threading.Lock()
 
@@ -69,7 +69,9 @@ class Document:
         self.body = self._frame
         if notices:
             needed = text.height(self._notices, self._frame.width - 10, _NOTICE_SIZE, bold=True)
-            self._notice_box, self.body = self._frame.cut_bottom(min(needed, _MOST_NOTICES) + 6, 4)
+            self._notice_box, self.body = self._frame.cut_bottom(
+                min(needed, _MAX_NOTICES_HEIGHT) + 6, 4
+            )
         self._pages: list[tuple[str, Page]] = []
         # The last page and what is left of it, if a `Flow` is filling it.
         self.unfilled: tuple[Page, Box] | None = None

@@ -14,7 +14,7 @@ from vfcortex.field import grid
 from vfcortex.field.sectors import GRID_PATTERNS, shape
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page, Point
-from vfcortex.reports.kit.palette import BLACK, BLUE, INK, MUTED, RULE, UNKNOWN, WHITE, grey
+from vfcortex.reports.kit.palette import BLUE, INK, MUTED, RULE, UNKNOWN, WHITE
 from vfcortex.reports.kit.symbols import Mark, draw_blind_spot, draw_mark, draw_probability
 from vfcortex.reports.kit.text import number, printable, width
 
@@ -149,29 +149,6 @@ def number_map(
             draw_mark(page, cell, Mark.FLOOR)
         else:
             page.label(*cell.centre, shown, size=size, align="centre", width=room)
-    return field
-
-
-def grey_map(
-    page: Page,
-    box: Box,
-    eye: str,
-    levels: Any,
-    *,
-    marks: Mapping[str, Mark] | None = None,
-    radius: float | None = None,
-    title: str = "",
-    layout: str = "24-2",
-) -> FieldMap:
-    """Shade each point by its level, from 0 (black, lost) to 1. A point at floor is black."""
-    field = FieldMap(page, box, eye, radius=radius, title=title, layout=layout)
-    unjudged = (name for name, mark in (marks or {}).items() if mark is Mark.UNJUDGED)
-    page.rect(*(field.cell(*grid.point_position(name)) for name in unjudged), fill=UNKNOWN)
-    for cell, level, at_floor in field.cells(levels, marks):
-        page.rect(cell, fill=BLACK if at_floor else grey(level), stroke=RULE, width=0.3)
-        if at_floor:
-            draw_mark(page, Box.around(*cell.centre, min(cell.width, 11)), Mark.FLOOR, on=BLACK)
-    field.finish()
     return field
 
 

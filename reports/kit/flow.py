@@ -1,6 +1,6 @@
 """Content that runs down a page, and on to the next."""
 
-from vfcortex.reports.kit import text as type_
+from vfcortex.reports.kit import text as typesetting
 from vfcortex.reports.kit.document import Document
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
@@ -70,8 +70,8 @@ class Flow:
         self, text: object, *, size: float = 8, bold: bool = False, colour: Colour = INK
     ) -> None:
         """Text of any length."""
-        for line in type_.wrap(type_.printable(text), self.free.width, size, bold):
-            page, box = self.take(size * type_.LEADING, gap=0)
+        for line in typesetting.wrap(typesetting.printable(text), self.free.width, size, bold):
+            page, box = self.take(size * typesetting.LEADING, gap=0)
             page.text(box, line, size=size, bold=bold, colour=colour)
         self.free = self.free.cut_top(_GAP * 0.75)[1]
 

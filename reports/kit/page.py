@@ -10,7 +10,7 @@ from PIL import Image
 from reportlab.lib.utils import ImageReader
 
 from vfcortex.arrays import Array
-from vfcortex.reports.kit import text as type_
+from vfcortex.reports.kit import text as typesetting
 from vfcortex.reports.kit.bidi import visual_order
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.palette import INK, WHITE, Colour
@@ -19,7 +19,7 @@ Align: TypeAlias = Literal["left", "centre", "right"]
 Point: TypeAlias = tuple[float, float]
 
 _SHIFT = {"left": 0.0, "top": 0.0, "centre": 0.5, "middle": 0.5, "right": 1.0, "bottom": 1.0}
-_HALF_CAPITAL = 0.365
+_HALF_CAPITAL = 0.365  # half the height of a capital in DejaVu Sans, as a share of the type size
 _SMALLEST = 0.75  # text shrinks to this share of its size before it is cut
 _OUTLINES = {
     "square": [(-0.88, -0.88), (0.88, -0.88), (0.88, 0.88), (-0.88, 0.88)],
@@ -78,12 +78,12 @@ class Page:
 
         It shrinks, and then is cut, to fit ``width``. ``upright`` text reads up the page.
         """
-        line = type_.printable(text).replace("\n", " ")
-        span = type_.width(line, size, bold)
+        line = typesetting.printable(text).replace("\n", " ")
+        span = typesetting.width(line, size, bold)
         if width is not None and span > width:
             size *= max(width / span, _SMALLEST)
-            line = type_.elide(line, width, size, bold)
-            span = type_.width(line, size, bold)
+            line = typesetting.elide(line, width, size, bold)
+            span = typesetting.width(line, size, bold)
         along, across = span * _SHIFT[align], size * _HALF_CAPITAL
         x, y = (x + across, y + along) if upright else (x - along, y + across)
         if line:
@@ -102,19 +102,19 @@ class Page:
         valign: Literal["top", "middle", "bottom"] = "top",
     ) -> float:
         """Text that wraps, then shrinks, then is cut, to stay in a box. Returns its height."""
-        plain, full = type_.printable(text), size
+        plain, full = typesetting.printable(text), size
         for share in (1, 0.92, 0.84, _SMALLEST):
             size = full * share
-            lines = type_.wrap(plain, box.width, size, bold)
-            room = max(int(box.height / (size * type_.LEADING) + 0.01), 1)
+            lines = typesetting.wrap(plain, box.width, size, bold)
+            room = max(int(box.height / (size * typesetting.LEADING) + 0.01), 1)
             if len(lines) <= room:
                 break
         else:
-            lines[room - 1 :] = [type_.elide(lines[room - 1] + "…", box.width, size, bold)]
-        step = size * type_.LEADING
+            lines[room - 1 :] = [typesetting.elide(lines[room - 1] + "…", box.width, size, bold)]
+        step = size * typesetting.LEADING
         top = box.y + (box.height - step * len(lines)) * _SHIFT[valign]
         for index, line in enumerate(lines):
-            x = box.x + (box.width - type_.width(line, size, bold)) * _SHIFT[align]
+            x = box.x + (box.width - typesetting.width(line, size, bold)) * _SHIFT[align]
             y = top + (index + 0.5) * step + size * _HALF_CAPITAL
             self._marks.append(_Line(visual_order(line), x, y, size, bold, colour, False))
         return step * len(lines)
@@ -244,7 +244,7 @@ class Page:
                 canvas.drawImage(picture, 0, 0, box.width, box.height)
                 canvas.addLiteral("Q")
                 continue
-            face = type_.font(mark.bold)
+            face = typesetting.font(mark.bold)
             turn = "0 -1 -1 0" if mark.upright else "1 0 0 -1"
             shown = " ".join(
                 f"{face.getSubsetInternalName(subset, canvas._doc)} {mark.size:.2f} Tf "

@@ -1,6 +1,6 @@
 """Maps of rings, wedges and quadrants, as the patient sees the field.
 
-Rings are drawn equally wide, much as the cortex magnifies them, over a ruler in degrees. Rings
+Rings are drawn about equally wide, as the cortex magnifies them, over a ruler in degrees. Rings
 beyond the stimulus are left out.
 """
 
@@ -19,7 +19,9 @@ from vfcortex.reports.kit.palette import BLACK, MUTED, RULE, UNKNOWN, WHITE, Col
 from vfcortex.reports.kit.symbols import LEVELS, Mark, draw_mark, draw_probability
 
 # The unmeasured centre, as a share of the map's radius.
-_HOLE = 0.1
+_HOLE = 0.08
+# The innermost ring is this many times as wide as the others, so that its numbers fit.
+_INNER_WIDTH = 1.6
 # Points of height under the map, for its ruler.
 _RULER = 11.0
 # The whole sector darkens as p falls; with symbols alone, a lost quadrant would read as a streak.
@@ -59,7 +61,7 @@ def polar_map(
     shades = {name: grey(level) for name, level in _given(levels).items()} | _given(fills)
     labels, p, marks = _given(labels), _given(p), marks or {}
     shaded = levels is not None or fills is not None
-    side = min(reach * (1 - _HOLE) / (len(edges) - 1), 16)
+    side = min(reach * (1 - _HOLE) / (len(edges) - 2 + _INNER_WIDTH), 16)
     for name in sectors.sector_names(layout):
         arc = sectors.shape(layout, name)
         assert isinstance(arc, sectors.Arc)
@@ -84,7 +86,7 @@ def polar_map(
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
         elif name in labels:
-            size, ink = min(side * 0.58, 8), ink_on(fill)
+            size, ink = min(side * 0.62, 8), ink_on(fill)
             place, room = middle, (radii[1] - radii[0]) * 1.2
             if layout == "ring-quadrant":
                 place, room = _beside_meridian(centre, middle, 1.4 * size)
@@ -120,8 +122,10 @@ def _given(values: Any) -> dict[str, Any]:
 
 
 def _radius(eccentricity: float, reach: float, edges: list[float]) -> float:
-    steps = np.linspace(_HOLE, 1, len(edges))
-    return reach * float(np.interp(eccentricity, edges, steps))
+    """The distance on the page, in points, of an eccentricity from the map's centre."""
+    steps = np.cumsum([0, _INNER_WIDTH, *[1] * (len(edges) - 2)])
+    share = float(np.interp(eccentricity, edges, steps / steps[-1]))
+    return reach * (_HOLE + (1 - _HOLE) * share)
 
 
 def _middle(centre: Point, radius: float, angle: float) -> Point:
@@ -142,7 +146,7 @@ def _ruler(page: Page, centre: Point, reach: float, edges: list[float]) -> None:
     y = centre[1] + reach + 3
     ends = [centre[0] + _radius(edge, reach, edges) for edge in edges]
     page.line([(ends[0], y), (ends[-1], y)], colour=MUTED, width=0.4)
-    roomy = ends[1] - ends[0] >= 9.5
+    roomy = ends[-1] - ends[-2] >= 9.5
     for index, (x, edge) in enumerate(zip(ends, edges, strict=True)):
         page.line([(x, y - 1.5), (x, y)], colour=MUTED, width=0.4)
         if roomy or index % 2:

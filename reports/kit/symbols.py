@@ -40,7 +40,8 @@ class Mark(Enum):
     UNJUDGED = "norms cannot judge"
 
 
-_BEHIND_MARKS = ("value", "dropout", "p", "pattern_p", "informative", "responds")
+# The numeric columns that decide the marks.
+_MARK_COLUMNS = ("value", "dropout", "p", "pattern_p", "informative", "responds")
 _STATUS_MARKS = (Mark.FLOOR, Mark.NOT_STIMULATED, Mark.NOT_MAPPED, Mark.NO_SIGNAL)
 
 
@@ -50,7 +51,7 @@ def by_layout(rows: pd.DataFrame, more: Iterable[str] = ()) -> dict[str, dict[st
     They are plain arrays, because a report looks values up far too often to go through pandas.
     """
     present = set(rows.columns)
-    names = present.intersection((*_BEHIND_MARKS, *more))
+    names = present.intersection((*_MARK_COLUMNS, *more))
     arrays = {name: rows[name].to_numpy(float, na_value=np.nan) for name in names}
     arrays |= {name: rows[name].to_numpy(str) for name in present & {"sector", "status"}}
     layouts = rows["layout"].to_numpy(str) if "layout" in present else np.full(len(rows), "")

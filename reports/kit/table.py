@@ -8,9 +8,9 @@ from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Align, Page
 from vfcortex.reports.kit.palette import BAND, INK, MUTED
 
-_GAP = 8.0
-_PADDING = 2.0
-_MOST_LINES = 20
+_GAP = 8.0  # points between columns
+_PADDING = 2.0  # points above and below a row's text
+_MOST_LINES = 20  # a longer cell is cut, so that any row fits on a page
 _ALIGN: dict[str, Align] = {"l": "left", "c": "centre", "r": "right"}
 
 

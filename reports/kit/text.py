@@ -13,7 +13,7 @@ from reportlab.pdfbase.ttfonts import TTFont
 from vfcortex.errors import listed, warn
 from vfcortex.reports.kit.bidi import join_arabic
 
-LEADING = 1.3
+LEADING = 1.3  # a line's height, as a multiple of the type size
 MISSING = "–"
 
 

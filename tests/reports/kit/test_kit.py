@@ -11,7 +11,7 @@ from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.reports.kit import palette, scales, text
 from vfcortex.reports.kit.bidi import visual_order
 from vfcortex.reports.kit.document import Document
-from vfcortex.reports.kit.field import FieldMap, grey_map, probability_map
+from vfcortex.reports.kit.field import FieldMap, probability_map
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.plot import Axes, Style
@@ -134,10 +134,12 @@ def test_a_point_lies_over_its_ticks_on_log_and_date_axes(drawn):
 
 @pytest.mark.parametrize("eye", ["OD", "OS", "OU"])
 def test_left_and_up_in_the_field_are_left_and_up_on_the_page(drawn, eye):
-    levels = {"L9U9": 0, "R9U9": 1, "L9D9": 1, "R9D9": 1}
-    pdf = drawn(lambda page: grey_map(page, BOX, eye, levels))
+    p = {"L9U9": 0.001, "R9U9": 0.5, "L9D9": 0.5, "R9D9": 0.5}
+    pdf = drawn(lambda page: probability_map(page, BOX, eye, p))
     x, y = BOX.centre
-    dark = [(dx, dy) for dx in (-45, 45) for dy in (-45, 45) if pdf.grey(0, x + dx, y + dy) < 0.1]
+    dark = [
+        (dx, dy) for dx in (-45, 45) for dy in (-45, 45) if pdf.grey(0, x + dx, y + dy, 9) < 0.1
+    ]
     assert dark == [(-45, -45)]
 
 

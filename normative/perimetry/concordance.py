@@ -15,14 +15,19 @@ from scipy import special
 
 from vfcortex.arrays import Array
 
+# The coverage of every interval.
 LEVEL = 0.95
+# Our convention. With fewer points, an interval would span nearly every possible value.
 FEWEST_POINTS = 8
+# With two people, an interval would rest on one degree of freedom.
 FEWEST_PEOPLE = 3
-# The candidates: distances in degrees over which likeness fades, and the share of a field's
-# variance that is spatial at all.
+# Degrees: the candidate ranges of spatial correlation, from about one 24-2 step to the whole field.
 _RANGES = (5.0, 9.0, 16.0, 28.0, 50.0)
+# The candidate shares of a field's variance that are spatially correlated; the rest is independent.
 _SHARES = np.array([0.0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93, 0.98])
+# Draws from kappa's posterior. A hundred of them lie beyond each limit.
 _DRAWS = 4000
+# Correlations are clipped to this, because Fisher's z of 1 is infinite.
 _NEARLY_ONE = 0.999
 
 
@@ -49,12 +54,12 @@ def spearman(a: Array, b: Array) -> float:
 
 def kappa(a: Array, b: Array) -> float:
     """Cohen's kappa of two arrays of booleans; NaN if both are all true or both all false."""
-    return float(_kappa(_crossed(a, b)))
+    return float(_kappa(_cell_shares(a, b)))
 
 
 def effective_points(a: Array, b: Array, positions: Array) -> float:
     """How many independent points two fields at these (point, 2) positions are worth."""
-    first, second = _likeness(a, positions), _likeness(b, positions)
+    first, second = _spatial_covariance(a, positions), _spatial_covariance(b, positions)
     return float(min(1 + np.trace(first) * np.trace(second) / np.sum(first * second), len(a)))
 
 
@@ -66,7 +71,7 @@ def field_correlation(a: Array, b: Array, positions: Array) -> tuple[Estimate, f
     n = effective_points(ranks(a), ranks(b), positions)
     # Fisher's z, whose variance is a little larger for ranks than for normal values.
     spread = special.ndtri((1 + LEVEL) / 2) * np.sqrt((1 + rho**2 / 2) / max(n - 3, 1e-3))
-    return _around(rho, float(spread)), n
+    return _fisher_interval(rho, float(spread)), n
 
 
 def field_kappa(a: Array, b: Array, n: float) -> Estimate:
@@ -76,7 +81,7 @@ def field_kappa(a: Array, b: Array, n: float) -> Estimate:
         # Against a map that is all one thing, kappa is 0 whatever the other shows.
         return Estimate(value)
     # Jeffreys' posterior of the 2 x 2 table, shrunk to the effective number of points.
-    tables = np.random.default_rng(0).dirichlet(_crossed(a, b) * n + 0.5, _DRAWS)
+    tables = np.random.default_rng(0).dirichlet(_cell_shares(a, b) * n + 0.5, _DRAWS)
     lower, upper = np.quantile(_kappa(tables), [(1 - LEVEL) / 2, (1 + LEVEL) / 2])
     return Estimate(value, min(float(lower), value), max(float(upper), value))
 
@@ -87,10 +92,12 @@ def pooled(statistic: Callable[[Array, Array], float], a: Array, b: Array, who: 
     value, n = statistic(a, b), len(people)
     if n < FEWEST_PEOPLE or np.isnan(value):
         return Estimate(value)
-    without = _z(np.array([statistic(a[which != i], b[which != i]) for i in range(n)]))
-    # A person's pull on a coefficient is a product, with heavy tails: the variance of such terms
-    # is known only as well as that of about half as many normal ones.
-    return _around(value, _t((n - 1) / 2) * float(np.sqrt((n - 1) * without.var())))
+    without = _fisher_z(np.array([statistic(a[which != i], b[which != i]) for i in range(n)]))
+    # Jackknife terms of a correlation are products, and have heavy tails. Their variance is
+    # estimated less precisely than a normal sample's, so the degrees of freedom are halved.
+    return _fisher_interval(
+        value, _t_quantile((n - 1) / 2) * float(np.sqrt((n - 1) * without.var()))
+    )
 
 
 def mean_correlation(values: Array) -> Estimate:
@@ -98,27 +105,27 @@ def mean_correlation(values: Array) -> Estimate:
     n = len(values)
     if n < FEWEST_PEOPLE:
         return Estimate(float(values.mean()) if n else np.nan)
-    mean, spread = float(values.mean()), _t(n - 1) * float(values.std(ddof=1)) / np.sqrt(n)
+    mean, spread = float(values.mean()), _t_quantile(n - 1) * float(values.std(ddof=1)) / np.sqrt(n)
     return Estimate(mean, max(mean - spread, -1.0), min(mean + spread, 1.0))
 
 
-def _t(freedom: float) -> float:
+def _t_quantile(freedom: float) -> float:
     return float(special.stdtrit(freedom, (1 + LEVEL) / 2))
 
 
-def _z(values: Array) -> Array:
+def _fisher_z(values: Array) -> Array:
     return np.asarray(np.arctanh(np.clip(values, -_NEARLY_ONE, _NEARLY_ONE)))
 
 
-def _around(value: float, spread: float) -> Estimate:
+def _fisher_interval(value: float, spread: float) -> Estimate:
     if not spread > 0:
         return Estimate(value)
-    lower, upper = np.tanh(_z(np.array(value)) + np.array([-spread, spread])).tolist()
+    lower, upper = np.tanh(_fisher_z(np.array(value)) + np.array([-spread, spread])).tolist()
     return Estimate(value, min(lower, value), max(upper, value))
 
 
-def _crossed(a: Array, b: Array) -> Array:
-    """The shares of neither, b only, a only, and both."""
+def _cell_shares(a: Array, b: Array) -> Array:
+    """The 2 x 2 table of two boolean arrays, as shares: neither, b only, a only, and both."""
     return np.bincount(2 * a.astype(int) + b.astype(int), minlength=4) / len(a)
 
 
@@ -128,9 +135,9 @@ def _kappa(shares: Array) -> Array:
     return np.asarray(1 - (only_a + only_b) / np.where(by_chance > 0, by_chance, np.nan))
 
 
-def _likeness(values: Array, positions: Array) -> Array:
+def _spatial_covariance(values: Array, positions: Array) -> Array:
     """A field's covariance about its mean, averaged over the candidates by their likelihood."""
-    eigenvalues, vectors = _candidates(tuple(map(tuple, positions.tolist())))
+    eigenvalues, vectors = _candidate_correlations(tuple(map(tuple, positions.tolist())))
     variances = _SHARES[:, None, None] * eigenvalues + (1 - _SHARES[:, None, None])
     misfit = ((values @ vectors) ** 2 / variances).sum(axis=-1)
     log_likelihood = -(np.log(variances).sum(axis=-1) + (len(values) - 1) * np.log(misfit)) / 2
@@ -140,11 +147,11 @@ def _likeness(values: Array, positions: Array) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _candidates(positions: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
+def _candidate_correlations(positions: tuple[tuple[float, float], ...]) -> tuple[Array, Array]:
     """Matérn (3/2) correlations at each range, diagonalised in the space of contrasts.
 
-    Each comes whole, cut at the horizontal meridian as retinal defects are, and cut at the
-    vertical as defects behind the chiasm are.
+    Each range has three forms: continuous; independent across the horizontal meridian, as retinal
+    defects are; and independent across the vertical one, as defects behind the chiasm are.
     """
     places = np.array(positions)
     distance = np.linalg.norm(places[:, None] - places, axis=-1)

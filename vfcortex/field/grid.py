@@ -5,7 +5,6 @@ from functools import cache
 
 # Degrees between neighbouring points of each pattern.
 SPACINGS = {"24-2": 6.0, "10-2": 2.0}
-SPACING = SPACINGS["24-2"]
 # For each |y|, the first and last x of that row in a right eye.
 _ROWS = {
     "24-2": {21: (-9, 9), 15: (-15, 15), 9: (-21, 21), 3: (-27, 21)},

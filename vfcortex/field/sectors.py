@@ -21,11 +21,13 @@ GRID_PATTERNS = {"24-2": "24-2", "24-2-points": "24-2", "10-2-points": "10-2"}
 # ``profile`` has rings 1° wide.
 LAYOUTS = (*POLAR_LAYOUTS, *GRID_PATTERNS, "profile")
 
+# Degrees of eccentricity (Chow-Wing-Bom et al., 2025).
 RING_EDGES = (0.5, 2.5, 4.5, 9.5, 15.0, 20.0)
 RINGS = {f"{inner:g}-{outer:g}": (inner, outer) for inner, outer in pairwise(RING_EDGES)}
 # Each spans 90 degrees anticlockwise from this angle.
 WEDGES = {"right": -45.0, "upper": 45.0, "left": 135.0, "lower": 225.0}
 QUADRANTS = {"upper-right": 0.0, "upper-left": 90.0, "lower-left": 180.0, "lower-right": 270.0}
+# Degrees: 1° steps from the inner edge of the first ring.
 PROFILE_EDGES = tuple(inner + 0.5 for inner in range(20))
 # Degrees: the stimulus radius of Chow-Wing-Bom et al. (2025).
 DEFAULT_RADIUS = 20.0
@@ -118,6 +120,7 @@ class Point(Square):
 
 @cache
 def _covered(x: float, y: float, side: float, radius: float) -> float:
+    """The share of a square about (x, y) that lies within a disc, sampled on a 60 x 60 grid."""
     steps = (np.arange(60) + 0.5) / 60 * side - side / 2
     return float(np.mean(np.hypot(x + steps[:, None], y + steps) <= radius))
 
@@ -128,10 +131,17 @@ def rim_start(radius: float) -> float:
 
 
 def point_weights(point_x: Array, point_y: Array, x: Array, y: Array) -> Array:
-    """How much cortex that looks at (x, y) tells of each point, from 0 to 1, as (point, place).
+    """The weight of each vertex at each test point, from 0 to 1, as (point, vertex).
 
     A Gaussian of distance on the cortex, within the point's quadrant: lesions of the visual pathway
     respect the meridians, and a defect must not be blurred across one.
+
+    Parameters
+    ----------
+    point_x, point_y : (point,)
+        The test points, in degrees.
+    x, y : (vertex,)
+        The vertices' positions in the field, in degrees.
     """
     distance = np.abs(to_cortex(point_x, point_y)[:, None] - to_cortex(x, y)) / POINT_SD
     same_quadrant = quadrant_of(point_x, point_y)[:, None] == quadrant_of(x, y)

@@ -11,10 +11,12 @@ from vfcortex.field.sectors import LAYOUTS, POINT_LAYOUTS, point_weights, sector
 
 # A response below this many standard errors cannot be told from none (one-sided 5%).
 FLOOR_Z = 1.645
-# A sector that has lost more of its cortex than this to signal dropout is not mapped.
+# A sector that has lost more of its cortex than this to signal dropout is not mapped, because
+# the rest no longer represents it.
 MAX_DROPOUT = 0.5
-# So is one where less than this share of the atlas's vertices have a pRF.
+# For the same reason, a sector is not mapped if less than this share of its vertices have a pRF.
 MIN_PLACED = 0.5
+# Preferred frequencies. Unlike a response, they have no value at all in blind cortex.
 FREQUENCY_METRICS = ("sfp", "psft_peak")
 
 
@@ -43,7 +45,7 @@ class Partition:
         return _ratio(total, self.members @ known)
 
     def rows(self, metric: str, value: Array, se: Array, frequency: float = np.nan) -> pd.DataFrame:
-        """The sector table's rows for one metric, given each sector's value and error."""
+        """The sector table's rows for one metric, from (sector,) values and standard errors."""
         table = self.sectors.assign(metric=metric, spatial_frequency=frequency, value=value, se=se)
         measured = table["status"].to_numpy() == "ok"
         if metric in FREQUENCY_METRICS:
@@ -61,7 +63,8 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     Parameters
     ----------
     positions
-        ``area x y area_mm2``, a row a vertex. A vertex with no position is in no sector.
+        ``area``, ``x`` and ``y`` in degrees, and ``area_mm2``, with a row for each vertex. A vertex
+        with no position is in no sector.
     usable : (vertex,)
         False where the signal is missing or has dropped out.
     radius
@@ -72,21 +75,23 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     stimulated = np.array([shape(*place).stimulated(radius) for place in places])
     is_point = table["layout"].isin(POINT_LAYOUTS).to_numpy()
     x, y, size = (positions[name].to_numpy(float) for name in ("x", "y", "area_mm2"))
-    reach = _reach(x, y, eye, radius).multiply(stimulated[:, None]).tocsr()
+    membership = _membership(x, y, eye, radius).multiply(stimulated[:, None]).tocsr()
     # Points weight vertices by their area, if that is known. Other sectors are plain means.
     by_area = np.where(np.isnan(size).any(), 1.0, size)
-    weights = reach.multiply(~is_point[:, None]) + reach.multiply(is_point[:, None]) * by_area
+    weights = (
+        membership.multiply(~is_point[:, None]) + membership.multiply(is_point[:, None]) * by_area
+    )
     # Blind cortex has no pRF. Unless a sector's pRFs are counted against the atlas's vertices,
     # a few strays from seeing cortex would make a blind sector look normal.
-    by_atlas = reach
+    by_atlas = membership
     if "atlas_x" in positions and np.isnan(x).any():
-        by_atlas = _reach(*positions[["atlas_x", "atlas_y"]].to_numpy(float).T, eye, radius)
+        by_atlas = _membership(*positions[["atlas_x", "atlas_y"]].to_numpy(float).T, eye, radius)
 
     areas = positions["area"].to_numpy(str)
     tables, members = [], []
     for area in np.unique(areas):
         own = areas == area
-        kept = reach.multiply(own & usable).tocsr()
+        kept = membership.multiply(own & usable).tocsr()
         kept.eliminate_zeros()
         dropout = 1 - _ratio(weights @ (own & usable), weights @ own)
         placed = by_atlas @ (own & ~np.isnan(x)) >= MIN_PLACED * (by_atlas @ own)
@@ -109,20 +114,22 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     return Partition(pd.concat(tables, ignore_index=True), stacked)
 
 
-def _reach(x: Array, y: Array, eye: str, radius: float) -> sparse.csr_array:
-    """How far each stimulated vertex belongs to each sector, from 0 to 1, as (sector, vertex)."""
-    lit = np.flatnonzero(np.hypot(x, y) <= radius)
+def _membership(x: Array, y: Array, eye: str, radius: float) -> sparse.csr_array:
+    """Each stimulated vertex's weight in each sector, from 0 to 1, as (sector, vertex)."""
+    stimulated = np.flatnonzero(np.hypot(x, y) <= radius)
     blocks = []
     for layout in LAYOUTS:
         shapes = [shape(layout, name) for name in sector_names(layout, eye)]
         if layout in POINT_LAYOUTS:
             point_x, point_y = np.transpose([point.centre for point in shapes])
-            block = point_weights(point_x, point_y, x[lit], y[lit])
+            block = point_weights(point_x, point_y, x[stimulated], y[stimulated])
         else:
-            block = np.array([sector.contains(x[lit], y[lit]) for sector in shapes], float)
+            block = np.array(
+                [sector.contains(x[stimulated], y[stimulated]) for sector in shapes], float
+            )
         row, column = np.nonzero(block)
         blocks.append(
-            sparse.csr_array((block[row, column], (row, lit[column])), (len(shapes), len(x)))
+            sparse.csr_array((block[row, column], (row, stimulated[column])), (len(shapes), len(x)))
         )
     return sparse.vstack(blocks, format="csr")
 

@@ -34,12 +34,12 @@ _CALIBRATION_WORDS = {
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
-    """Where each vertex of V1, V2 and V3 looks.
+    """The position in the visual field of each vertex of V1, V2 and V3.
 
     Attributes
     ----------
     vertices
-        ``hemi vertex area x y eccentricity polar_angle area_mm2``, and more; left hemisphere first.
+        The table ``atlas.tsv``: a row for each vertex, left hemisphere first, in degrees.
     calibration
         ``hemi v1_area_mm2 scale``. The scale is in mm, and NaN if the atlas is not calibrated.
     calibrated_by

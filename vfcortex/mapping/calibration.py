@@ -30,9 +30,19 @@ def calibrate(eccentricity: Array, area_mm2: Array, in_v1: Array) -> Array:
     """New eccentricities for one hemisphere, in the template's order but at V1's own spacing.
 
     V1 defines a monotone map from old to new, which is applied to every other vertex too.
+
+    Parameters
+    ----------
+    eccentricity : (vertex,)
+        The template's, in degrees. The result has the same shape and unit.
+    area_mm2 : (vertex,)
+        Each vertex's share of the mid-thickness surface.
+    in_v1 : (vertex,)
+        True for the vertices of V1.
     """
     order = np.flatnonzero(in_v1)[np.argsort(eccentricity[in_v1], kind="stable")]
     areas = area_mm2[order]
+    # `area_within` has no inverse in closed form, so it is tabulated.
     radii = np.geomspace(FOVEAL_OFFSET, MAX_ECCENTRICITY + FOVEAL_OFFSET, 20_000) - FOVEAL_OFFSET
     new = np.interp(np.cumsum(areas) - areas / 2, area_within(radii, scale_for(areas.sum())), radii)
     calibrated = np.interp(eccentricity, eccentricity[order], new)

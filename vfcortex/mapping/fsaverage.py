@@ -36,12 +36,13 @@ def _template_file(name: str) -> Path:
 
 @cache
 def atlas(hemi: str, name: str) -> Array:
-    """One of neuropythy's maps, such as ``benson14_angle.v4_0``, a value a vertex."""
+    """One of neuropythy's maps, such as ``benson14_angle.v4_0``, as (vertex,)."""
     return np.asarray(nib.load(_template_file(f"{hemi}.{name}.mgz")).dataobj, float).ravel()
 
 
 @cache
 def faces(hemi: str) -> Array:
+    """fsaverage's triangles, as (face, 3) vertex numbers."""
     # The points in this file are a warped sphere. Only its triangles are fsaverage's.
     path = _template_file(f"{hemi}.benson14_retinotopy.v4_0.sphere.reg")
     return np.asarray(nib.freesurfer.read_geometry(path)[1], np.intp)
@@ -64,7 +65,10 @@ def _parents(hemi: str) -> list[Array]:
 
 @cache
 def surface(hemi: str, kind: str) -> Array:
-    """fsaverage5's ``sphere`` (as unit vectors), ``white`` or ``pial``, with edges split twice."""
+    """A (vertex, 3) surface: ``white`` or ``pial`` in mm, or ``sphere`` as unit vectors.
+
+    It is fsaverage5's with each edge split twice, which gives fsaverage's 163,842 vertices.
+    """
     path = _installed("nilearn", "datasets", "data", "fsaverage5", f"{kind}_{_SIDES[hemi]}.gii.gz")
     points = np.asarray(nib.load(path).darrays[0].data, float)
     for parents in _parents(hemi):

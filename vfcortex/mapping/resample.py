@@ -14,7 +14,7 @@ _TOLERANCE = 1e-3
 
 
 def nearest_vertices(sphere: Array, points: Array) -> Array:
-    """For each of the points, the nearest vertex of the sphere."""
+    """For each of the (point, 3) points, the number of the nearest of the (vertex, 3) vertices."""
     return np.asarray(KDTree(sphere, balanced_tree=False).query(points)[1])
 
 

@@ -21,13 +21,13 @@ _WANG = {
     "V3A": (17,),
     "V7": (18,),
 }
-# FreeSurfer's.
+# The radius of FreeSurfer's spherical surfaces.
 _SPHERE_RADIUS_MM = 100.0
 
 
 @cache
 def _benson(hemi: str) -> tuple[Array, Array, Array]:
-    """Each fsaverage vertex's area number, x and y."""
+    """Each fsaverage vertex's area (1 for V1, and so on), and its x and y in degrees."""
     area, eccentricity, angle = (
         fsaverage.atlas(hemi, f"benson14_{name}.v4_0") for name in ("varea", "eccen", "angle")
     )
@@ -48,7 +48,10 @@ def _template_triangles(hemi: str) -> tuple[TriangleFinder, Array]:
 
 
 def resample_template(hemi: str, sphere: Array) -> pd.DataFrame:
-    """``vertex area x y`` for the vertices of a registered unit sphere that lie in V1 to V3."""
+    """The template's ``area``, and ``x`` and ``y`` in degrees, for each ``vertex`` of V1 to V3.
+
+    ``sphere`` is the subject's ``sphere.reg``, as (vertex, 3) unit vectors.
+    """
     area, x, y = _benson(hemi)
     triangles, early = _template_triangles(hemi)
     vertex, corners, weights = triangles.locate(sphere)

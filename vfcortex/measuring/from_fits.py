@@ -15,7 +15,7 @@ from vfcortex.measuring.tuning_sectors import tuning_rows
 
 _KEYS = ["hemi", "vertex"]
 _SIDES = {"lh": "lh", "l": "lh", "left": "lh", "rh": "rh", "r": "rh", "right": "rh"}
-_WIDEST_FIELD = 90.0
+_WIDEST_FIELD = 90.0  # degrees of eccentricity
 
 
 def _sided(table: pd.DataFrame, source: str) -> pd.DataFrame:

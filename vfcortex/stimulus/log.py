@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pydantic.alias_generators import to_pascal
 
@@ -174,17 +173,20 @@ class Presentation:
             found.append(f"{self.missed_pulses} of the scanner's pulses did not arrive.")
         if n_volumes is None:
             return found
-        dummies = setup.dummy_pulses
-        if n_volumes < self.pulses - 1:  # a scan that is stopped loses the volume in hand
+        dummies, extra = setup.dummy_pulses, n_volumes - setup.volumes
+        if dummies and extra == (-dummies if setup.dummy_volumes_saved else dummies):
+            found.append(
+                f"The BOLD has {n_volumes} volumes, not the {setup.volumes} planned, which differ "
+                "by the dummy pulses. If dummy_volumes_saved is wrong in the site file, every "
+                f"onset is {dummies * tr:g} s too {'early' if extra > 0 else 'late'}."
+            )
+        elif n_volumes < self.pulses - 1:  # a scan that is stopped loses the volume in hand
             found.append(
                 f"The scanner sent {self.pulses} pulses, but the BOLD has {n_volumes} volumes. "
                 "If volumes were removed from its start, every onset is too late."
             )
-        elif dummies and not setup.dummy_volumes_saved and n_volumes == setup.volumes + dummies:
-            found.append(
-                f"The BOLD has {dummies} volumes more than planned, as many as the dummy pulses. "
-                f"If those volumes were saved, every onset is {dummies * tr:g} s too early."
-            )
+        elif not self.cut_short and n_volumes < whole_volumes(setup.run_duration, tr):
+            found.append(f"The scan stopped at {n_volumes * tr:.0f} of {setup.run_duration:.0f} s.")
         return found
 
 
@@ -232,20 +234,16 @@ def read_presentation(events: StrPath) -> Presentation | None:
         seconds=setup.run_duration if ending == "finished" else seconds,
         ending=ending if ending in ENDINGS else "interrupted",
         stimuli=len(onsets("stimulus")),
-        dropped_frames=int(_frames_in(freezes, setup.refresh_rate)),
+        dropped_frames=int((freezes * setup.refresh_rate).round().sum()),
         longest_freeze=float(np.max(freezes.to_numpy(float), initial=0)),
         pulses=int((pulses > -tr / 2).sum()),
-        missed_pulses=max(0, round((pulses[-1] - pulses[0]) / tr) - len(intervals)),
+        missed_pulses=int((np.rint(intervals / tr) - 1).clip(0).sum()),
         pulse_interval=float(np.median(intervals)) if len(pulses) >= _MIN_PULSES else None,
         waited=float(pulses[0] - onsets("ready")[0]),
         targets=len(targets),
         missed_targets=int((~((delays > 0) & (delays <= RESPONSE_WINDOW)).any(axis=1)).sum()),
         presses=len(onsets("press")),
     )
-
-
-def _frames_in(freezes: pd.Series, refresh_rate: float) -> float:
-    return float((freezes * refresh_rate).round().sum())
 
 
 def _read_setup(path: Path) -> RunSetup:

@@ -41,7 +41,7 @@ class FixationMark:
         screen = protocol.screen
         radius = float(screen.to_pixels(DIAMETERS[size] / 2))
         black = _filled(_ring(0, radius), 0)
-        white = _filled(_ring(0, radius * (1 - _RIM)), screen.white)
+        white = _filled(_ring(0, radius - max(radius * _RIM, 1)), screen.white)
         dim = screen.luminance[screen.grey] * (1 - _GUIDE_CONTRAST)
         web = _filled(_web(protocol), int(np.searchsorted(screen.luminance, dim)))
         guides = [web] if size == "large" else []

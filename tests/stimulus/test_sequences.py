@@ -98,3 +98,27 @@ def test_an_unknown_name_or_run_is_refused():
         sequence("bars")
     with pytest.raises(InputError, match="from 1"):
         sequence("gratings", run=0)
+
+
+def test_chosen_frequencies_are_each_shown_at_every_contrast():
+    plan = sequence("gratings", spatial_frequencies=[1, 0.3])
+    assert (list(counts(plan)), plan.duration) == ([3] * 8, 480)
+    assert set(plan.events["spatial_frequency"]) == {0.3, 1}
+    assert sequence("gratings", spatial_frequencies=[3, 0.3]).events.equals(
+        sequence("gratings").events
+    )
+    sweeps = sequence("ncsf", spatial_frequencies=[0.3, 1, 2, 4])
+    assert (list(counts(sweeps)), sweeps.duration) == ([2] * 48, 4 * 36 + 5 * 15)
+
+
+@pytest.mark.parametrize(
+    ("name", "frequencies", "message"),
+    [
+        ("clinical", [1], "cannot be chosen"),
+        ("psft", [1, 2, 3], "at least 4"),
+        ("gratings", [float("nan")], "out of range"),
+    ],
+)
+def test_frequencies_that_a_protocol_cannot_use_are_refused(name, frequencies, message):
+    with pytest.raises(InputError, match=message):
+        sequence(name, spatial_frequencies=frequencies)

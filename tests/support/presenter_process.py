@@ -46,7 +46,12 @@ def screenshot(display):
 
 @dataclass
 class Job:
-    """What a command did. ``flips`` has the times just before and after each flip of the run."""
+    """What a command did.
+
+    ``flips`` has `time.monotonic` just before and after each flip of the run, and ``clock_origin``
+    is its value when PsychoPy's clock read 0. ``cpu`` has the seconds of the presenter's own thread
+    between flips. ``peak_memory`` is in KiB.
+    """
 
     status: int
     output: str
@@ -54,6 +59,7 @@ class Job:
     lit: np.ndarray
     cpu: np.ndarray
     pictures: np.ndarray
+    clock_origin: float
     peak_memory: int
 
 
@@ -64,13 +70,13 @@ class Console:
         self.display, self._result = display, Path(folder) / "job.npz"
         # PsychoPy keeps its preferences in the home folder.
         self._environment = os.environ | {"DISPLAY": display, "HOME": str(folder)}
-        self._process = None
+        self._process, self.busy = None, False
 
     def start(self, *arguments, **job):
         """Begin a command. The options are those of `_spy`."""
         if self._process is None:
             self._launch()
-        self._output = []
+        self._output, self.busy = [], True
         job |= {"arguments": list(map(str, arguments)), "result": str(self._result)}
         print(json.dumps(job), file=self._process.stdin, flush=True)
 
@@ -107,6 +113,7 @@ class Console:
 
     def finish(self):
         status = int(self.wait_for(_DONE).removeprefix(_DONE))
+        self.busy = False
         with np.load(self._result) as result:
             return Job(status, "".join(self._output), **result)
 
@@ -115,7 +122,7 @@ class Console:
             self._process.kill()
             self._process.wait()
             self._process.stdin.close()
-            self._process = None
+            self._process, self.busy = None, False
 
 
 def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False):
@@ -154,8 +161,8 @@ def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False):
             seen["flips"].append((before, time.monotonic()))
             if watch:
                 picture = screenshot(os.environ["DISPLAY"])
-                rows, columns = picture.shape
-                seen["lit"].append(np.ptp(picture[rows // 4 : rows // 3, columns // 2 - 20 :]) > 0)
+                rows = len(picture)
+                seen["lit"].append(np.ptp(picture[: rows // 3]) > 0)
             if due:
                 seen["pictures"].append(screenshot(os.environ["DISPLAY"]))
                 state["now"] = state["zero"] + due.pop(0)
@@ -178,10 +185,13 @@ def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False):
 def _serve():
     import resource
 
+    from psychopy import core
     from pytest import MonkeyPatch
 
     from vfcortex.cli.app import main
 
+    # Of many tries, the one with the least delay between the two clocks.
+    origin = max(time.monotonic() - core.getTime() for _ in range(100))
     for line in sys.stdin:
         job = json.loads(line)
         arguments, result = job.pop("arguments"), job.pop("result")
@@ -189,7 +199,8 @@ def _serve():
         with MonkeyPatch.context() as patch:
             _spy(patch, seen, **job)
             status = main(arguments)
-        np.savez(result, **seen, peak_memory=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        np.savez(result, **seen, clock_origin=origin, peak_memory=peak)
         print(f"{_DONE}{status}")
 
 

@@ -2,8 +2,12 @@
 
 import contextlib
 import io
+import json
 import re
+import runpy
 import shlex
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +15,7 @@ import pandas as pd
 import pytest
 from drawn_pdf import Pdf
 
+from vfcortex import columns
 from vfcortex.cli.app import main
 from vfcortex.simulate import scenarios
 from vfcortex.simulate.people import Conditions
@@ -65,10 +70,25 @@ def test_the_demo_points_to_reports_that_are_labelled_on_every_page(demo):
 
 
 def test_the_demos_patients_are_outside_and_its_controls_are_not(demo):
-    verdicts = pd.read_csv(demo / "results/group/verdicts.tsv", sep="\t").query("area == 'V1'")
+    verdicts = pd.read_csv(demo / "results/group/overall.tsv", sep="\t")
     first = verdicts.query("session_id == 'ses-1'").set_index(["participant_id", "eye"])["verdict"]
     assert set(first[["sub-lhon", "sub-quadrant"]]) == {"outside"}
     assert (verdicts.query("group == 'control'")["verdict"] == "outside").mean() < 0.15
+
+
+def test_the_demo_ends_by_pointing_to_its_index(demo):
+    assert "results/index.html" in (demo.parent / "said.txt").read_text().splitlines()[-1]
+
+
+def test_every_column_that_the_demo_writes_is_typed_and_in_the_reference(demo):
+    declared = [name for table in columns.tables().values() for name in table.names]
+    known = re.compile("|".join(re.escape(name).replace(r"\*", ".*") for name in declared))
+    tables = [*(demo / "results").rglob("*.tsv"), *(demo / "trial").glob("*.tsv")]
+    assert len(tables) > 100
+    for table in tables:
+        header = table.read_text().partition("\n")[0].split()
+        assert [name for name in header if not known.fullmatch(name)] == [], table.name
+        assert list(json.loads(table.with_suffix(".json").read_bytes())["Columns"]) == header
 
 
 @pytest.mark.filterwarnings("ignore::vfcortex.errors.VfcortexWarning")
@@ -92,3 +112,15 @@ def test_examples_run(page, demo, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_reference_to_columns_is_current():
+    generator = runpy.run_path(str(PROJECT / "docs" / "columns.py"))
+    assert generator["PAGE"].read_text("utf-8") == generator["page"](), "run make manual"
+
+
+def test_the_manual_builds_in_strict_mode(tmp_path):
+    pytest.importorskip("mkdocs")
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    done = subprocess.run(build, cwd=PROJECT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

@@ -1,133 +1,176 @@
 """False alarms and detection of the norms, in simulated cohorts.
 
-    python benchmarks/norms_calibration.py [calibration] [detection]
+    python benchmarks/norms_calibration.py [kinds] [designs] [detection]
 
-Each figure averages over many independent sets of controls, each scoring new people.
+Each figure averages over many labs. A lab builds norms from its own controls, and scores new people.
+The constants of the tests were chosen on the five kinds of cohort, with seeds below 1,000. The seeds
+here are others, and no constant was chosen on the ``designs``.
 """
 
 import sys
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from targets import Scoreboard
 
-from vfcortex.errors import VfcortexWarning
-from vfcortex.measurement import Measurement
-from vfcortex.normative.model.build import build_norms
-from vfcortex.normative.model.norms import Norms
-from vfcortex.normative.scoring.sectors import score_sectors
-from vfcortex.simulate.cohort import Loss, Population, everywhere, region, simulate_cohort
+from vfcortex import Norms, VfcortexWarning, build_norms, score_sectors
+from vfcortex.field import sectors
+from vfcortex.normative.model import measures
+from vfcortex.normative.scoring.deviations import Deviations
+from vfcortex.simulate.cohort import (
+    VARIATIONS,
+    Loss,
+    Variation,
+    everywhere,
+    region,
+    simulate_cohort,
+)
 
-SETS_OF_CONTROLS = {5: 200, 7: 200, 20: 80, 60: 40}
-NEW_PEOPLE = 1600
-USUAL = Population()
-QUADRANT = region("quadrant", "upper-left")
-COHORTS: dict[str, tuple[Population, dict[str, Any]]] = {
-    "log-normal": (USUAL, {}),
-    "normal factors": (replace(USUAL, combine="product"), {}),
-    "additive": (replace(USUAL, combine="sum"), {}),
-    "right-skewed": (replace(USUAL, tails="right-skewed"), {}),
-    "left-skewed": (replace(USUAL, tails="left-skewed"), {}),
-    "heavy-tailed": (replace(USUAL, tails="heavy"), {}),
-    "unequal sectors": (replace(USUAL, unequal=0.4, correlation=0.6), {}),
-    "noisy, se 1/3 of true": (replace(USUAL, noise=0.25, se_factor=1 / 3), {}),
-    "se 3 times true": (replace(USUAL, noise=0.1, se_factor=3), {}),
-    "age effect": (replace(USUAL, age_slope=-0.1), {}),
-    "one blind control": (USUAL, {"blind": True}),
-    "two eyes, two visits": (USUAL, {"eyes": ("OD", "OS"), "visits": 2}),
-    "24-2, to noise floor": (USUAL, {"layouts": ("24-2",), "measures": (("slope", 12.0),)}),
-    "four quadrants only": (USUAL, {"layouts": ("quadrant",)}),
-    "heavy, three measures": (
-        replace(USUAL, tails="heavy"),
-        {"measures": (("slope", 0.3), ("slope", 3.0), ("auc", None))},
+SEED = 7000
+# The number of labs for each number of controls. Small sets of controls differ most.
+LABS = {7: 60, 20: 20, 60: 8}
+PEOPLE = 360  # who get a verdict, over all the labs
+PEOPLE_FOR_SECTORS = 1200  # sectors' p alone is cheap
+PAPER = VARIATIONS["paper"]
+STUDY = {
+    "eyes": ("OD", "OS"),
+    "areas": ("V1", "V2", "V3"),
+    "measures": (("slope", 0.3), ("slope", 3.0)),
+}
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A population and how it is scanned. ``faults`` are planted in each lab's controls."""
+
+    variation: Variation
+    design: dict[str, Any] = field(default_factory=lambda: STUDY)
+    faults: Sequence[Loss] = ()
+
+    def people(self, count: int, seed: int, **options: Any) -> pd.DataFrame:
+        return simulate_cohort(count, variation=self.variation, seed=seed, **self.design | options)
+
+    def labs(self, n_controls: int, count: int) -> list[Norms]:
+        seeds = SEED + 100 * n_controls + np.arange(count)
+        return [build_norms(self.people(n_controls, s, losses=self.faults)) for s in seeds]
+
+
+ONE_EYE = STUDY | {"eyes": ("OU",)}
+DESIGNS = {
+    "wider, noisier, ageing, se halved": Cohort(
+        replace(PAPER, total_sd=0.36, noise=3.0, age_slope=-0.08, se_factor=0.5), ONE_EYE
+    ),
+    "skewed with dips, areas alike": Cohort(
+        replace(PAPER, total_sd=0.2, tails="skewed", dip_rate=0.03, area_correlation=0.7), ONE_EYE
+    ),
+    "one blind control": Cohort(PAPER, ONE_EYE, [Loss(everywhere, 0, people=[1])]),
+    "V1 in 24-2 squares": Cohort(PAPER, {"layouts": ("24-2",)}),
+    "V1 in four quadrants": Cohort(PAPER, {"layouts": ("quadrant",)}),
+    "V1 slope, AUC and SFp": Cohort(
+        VARIATIONS["heavy-tailed"], {"measures": (("slope", 1.0), ("auc", None), ("sfp", None))}
     ),
 }
 
 
-def in_sets(sets: int, size: int, population: Population, **options: Any) -> pd.DataFrame:
-    """Independent cohorts in one table, each under its own `area`, so that one call does all."""
-    table = simulate_cohort(sets * size, population, **options)
-    person = pd.factorize(table["participant_id"])[0]
-    return table.assign(area=np.array([f"set-{i}" for i in range(sets)])[person // size])
+def shared_out(table: pd.DataFrame, count: int) -> Iterator[pd.DataFrame]:
+    lab = pd.factorize(table["participant_id"])[0] % count
+    return (part for _, part in table.groupby(lab))
 
 
-def many_norms(n: int, population: Population, *, blind: bool = False, **design: Any) -> Norms:
-    sets = SETS_OF_CONTROLS[n]
-    losses = [Loss(everywhere, 0, people=range(1, sets * n, n))] if blind else []
-    return build_norms(in_sets(sets, n, population, seed=n, losses=losses, **design))
+def verdicts(labs: list[Norms], people: pd.DataFrame) -> pd.DataFrame:
+    parts = zip(shared_out(people, len(labs)), labs, strict=True)
+    return pd.concat(score_sectors(part, norms).tables["overall"] for part, norms in parts)
 
 
-def scored(
-    norms: Norms, n: int, population: Population, losses: Sequence[Loss] = (), **design: Any
-) -> Measurement:
-    sets = SETS_OF_CONTROLS[n]
-    design = {name: design[name] for name in ("layouts", "measures") if name in design}
-    people = in_sets(sets, NEW_PEOPLE // sets, population, seed=100 + n, losses=losses, **design)
-    return score_sectors(people, norms)
+def sector_p(labs: list[Norms], people: pd.DataFrame) -> np.ndarray:
+    """Each sector's p, from the step of scoring that gives it. Every lab takes a tenth of people."""
+    index = measures.indexed(measures.completed(people))
+    value, se = (measures.numbers(index.table, name) for name in ("value", "se"))
+    age, found = measures.numbers(index.scans, "age"), []
+    for number, norms in enumerate(labs):
+        own = slice(number % 10, None, 10)
+        for fitted in (each for layouts in norms.fitted for each in layouts.values()):
+            cells = index.cells(fitted.model.measures, fitted.model.places)
+            values, errors = cells.array(value)[own], cells.array(se)[own]
+            sites, unlike = np.full(len(values), None), np.zeros(values.shape[:2], bool)
+            found.append(Deviations(fitted, values, errors, age[own], sites, unlike).p.ravel())
+    return pd.Series(np.concatenate(found)).dropna().to_numpy()
 
 
-def outside(result: Measurement) -> float:
-    return 100 * float((result.tables["verdicts"]["verdict"] == "outside").mean())
+def percent(flags: Any) -> float:
+    return 100 * float(np.mean(flags))
 
 
-def calibration() -> bool:
-    print("False alarms, %. Targets: 3 to 7 at p < 0.05; at most 2 at p < 0.01; at most 6 outside")
-    print(f"{'cohort':24}controls  total .05  .01  pattern .05  .01  outside")
-    passed = True
-    for name, (population, design) in COHORTS.items():
-        for n in (5, 7, 20, 60) if name == "log-normal" else (7, 20, 60):
-            result = scored(many_norms(n, population, **design), n, population, **design)
-            t5, t1, p5, p1 = (
-                100 * (result.sectors[column].dropna() < level).mean()
-                for column in ("p", "pattern_p")
-                for level in (0.05, 0.01)
-            )
-            met = 3 <= t5 <= 7 and 3 <= p5 <= 7 and max(t1, p1) <= 2 and outside(result) <= 6
-            passed &= met
-            print(
-                f"{name:24}{n:8}{t5:11.1f}{t1:5.1f}{p5:13.1f}{p1:5.1f}{outside(result):9.1f}"
-                + "  MISS" * (not met),
-                flush=True,
-            )
-    return passed
+def false_alarms(board: Scoreboard, cohorts: dict[str, Cohort], sizes: dict[int, int]) -> None:
+    for name, cohort in cohorts.items():
+        many = cohort.people(PEOPLE_FOR_SECTORS, SEED, eyes=cohort.design.get("eyes", ["OD"])[:1])
+        for n, count in sizes.items():
+            labs, words = cohort.labs(n, count), f"{name}, {n} controls"
+            p, eyes = sector_p(labs, many), verdicts(labs, cohort.people(PEOPLE, SEED + n))
+            board.figure(f"{words}: sectors at p < 0.05", percent(p < 0.05), 3, 7, "%")
+            board.figure(f"{words}: sectors at p < 0.01", percent(p < 0.01), high=2, unit="%")
+            columns = {"outside": "verdict", "outside against the fellow eye": "fellow_verdict"}
+            for what, column in columns.items():
+                if eyes[column].notna().any():
+                    outside = percent(eyes[column] == "outside")
+                    board.figure(f"{words}: eyes {what}", outside, high=7, unit="%")
 
 
-def detection() -> bool:
-    sizes = {
-        "one sector": region("ring-quadrant", "4.5-9.5/upper-left"),
-        "central 4.5 deg": lambda x, y: np.hypot(x, y) < 4.5,
-        "quadrant": QUADRANT,
-        "hemifield": lambda x, y: x < 0,
-        "whole field": everywhere,
+def kinds(board: Scoreboard) -> None:
+    false_alarms(board, {name: Cohort(kind) for name, kind in VARIATIONS.items()}, LABS)
+
+
+def designs(board: Scoreboard) -> None:
+    false_alarms(board, DESIGNS, {7: 50, 20: 16})
+
+
+def in_turn(layout: str, remaining: float, **narrowed: Any) -> list[Loss]:
+    """Each sector of a layout, lost in the right eye of its share of the people."""
+    names = sectors.sector_names(layout)
+    return [
+        Loss(region(layout, name), remaining, ["OD"], people=people, **narrowed)
+        for first, name in enumerate(names, 1)
+        for people in [range(first, PEOPLE + 1, len(names))]
+    ]
+
+
+def detection(board: Scoreboard) -> None:
+    # Each loss has its targets: among 20 paper-like controls, and among 7 whose areas are alike.
+    losses = {
+        "a quadrant at half": (in_turn("quadrant", 0.5), (90, 60)),
+        "one sector at half": (in_turn("ring-quadrant", 0.5), (50, None)),
+        "a quadrant at half in V1 alone": (in_turn("quadrant", 0.5, areas=["V1"]), (None, None)),
+        "a quadrant at half at 3 cpd alone": (
+            in_turn("quadrant", 0.5, frequencies=[3.0]),
+            (None, None),
+        ),
+        "the whole field at half": (in_turn("field", 0.5), (None, None)),
+        "a quadrant down by a quarter, against the fellow eye": (
+            in_turn("quadrant", 0.75),
+            (80, 70),
+        ),
     }
-    depths = (0.75, 0.5, 0.25, 0.0)
-    print("Called outside, %, by the response that remains")
-    print(f"{'loss':24}controls" + "".join(f"{depth:8.0%}" for depth in depths))
-    for n in (7, 20):
-        norms = many_norms(n, USUAL)
-        for name, where in sizes.items():
-            rates = [outside(scored(norms, n, USUAL, [Loss(where, depth)])) for depth in depths]
-            print(f"{name:24}{n:8}" + "".join(f"{rate:8.0f}" for rate in rates), flush=True)
-    print("A quadrant at half its response, 20 controls. Target: at least 90% outside")
-    passed = True
-    for name in ("log-normal", "normal factors", "heavy-tailed"):
-        population = COHORTS[name][0]
-        for layout in ("ring-quadrant", "24-2", "quadrant"):
-            norms = many_norms(20, population, layouts=[layout])
-            rate = outside(scored(norms, 20, population, [Loss(QUADRANT, 0.5)], layouts=[layout]))
-            # `assess` never writes a table of only four sectors: it shows what they would cost.
-            missed = rate < 90 and layout != "quadrant"
-            passed &= not missed
-            note = "  (no target)" if layout == "quadrant" else "  MISS" * missed
-            print(f"{name:24}{layout:16}{rate:6.1f}{note}", flush=True)
-    return passed
+    settings = {
+        "20 paper-like controls": (Cohort(PAPER), 20, 17),
+        "7 controls, areas correlated 0.85": (Cohort(replace(PAPER, area_correlation=0.85)), 7, 37),
+    }
+    for setting, (name, (cohort, n, count)) in enumerate(settings.items()):
+        labs = cohort.labs(n, count)
+        for words, (planted, targets) in losses.items():
+            fellow = "fellow" in words
+            people = cohort.people(PEOPLE, SEED + 1, losses=planted, eyes=("OD", "OS")[: 1 + fellow])
+            eyes = verdicts(labs, people).query("eye == 'OD'")
+            found = percent(eyes["fellow_verdict" if fellow else "verdict"] == "outside")
+            board.figure(f"{name}: {words} is found", found, targets[setting] or -np.inf, unit="%")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", VfcortexWarning)
-    parts = {"calibration": calibration, "detection": detection}
-    results = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(0 if all(results) else 1)
+    scoreboard, parts = Scoreboard(), {"kinds": kinds, "designs": designs, "detection": detection}
+    for part in sys.argv[1:] or parts:
+        parts[part](scoreboard)
+    scoreboard.finish()

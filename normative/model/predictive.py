@@ -91,7 +91,7 @@ def _bent(t: Array, bend: Array) -> Array:
     return np.asarray(np.where(u > 0, np.expm1(np.minimum(u, 100)), -np.log1p(np.abs(u))) / bend)
 
 
-def prior_weight(ratio: Array, df: Array) -> float:
+def prior_weight(ratio: Array, df: Array, most: float = _MOST_PRIOR_DF) -> float:
     """The degrees of freedom that a prior is worth, given sample variances as ratios to it.
 
     This is empirical Bayes: a log ratio has the variance trigamma(df/2) from sampling, and about
@@ -102,7 +102,7 @@ def prior_weight(ratio: Array, df: Array) -> float:
         return 0.0
     sampling = special.polygamma(1, np.broadcast_to(df, ratio.shape)[known] / 2).mean()
     beyond = np.log(ratio[known]).var(ddof=1) - sampling
-    return float(2 / max(beyond, 2 / _MOST_PRIOR_DF))
+    return float(2 / max(beyond, 2 / most))
 
 
 def moderated(

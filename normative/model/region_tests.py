@@ -12,6 +12,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -21,17 +22,20 @@ from vfcortex.normative.model.measures import Measure
 from vfcortex.normative.model.mixed_model import MixedModel
 from vfcortex.normative.model.predictive import People, Predictive, divided, mean
 
-# How the chance of a false alarm is shared between kinds of scope. Disease of the eye or the optic
-# nerve reaches every area, so the widest has most.
-_WEIGHTS = {"all": 0.6, "area": 0.2, "frequency": 0.12, "measure": 0.08}
+# Each kind of scope's share of the chance of a false alarm. Disease of the eye or the optic nerve
+# reaches every area, so the widest has most. The narrower ones repeat much of its evidence, so the
+# sum may exceed 1: benchmarks/norms_calibration.py measures the rate that results.
+_WEIGHTS = {"all": 1.0, "area": 0.2, "frequency": 0.14, "measure": 0.06}
 # The levels in which two eyes at one visit differ.
 BETWEEN_EYES = ("eye", "scan")
 # A score has unit variance under the model. No test is given less than this.
 _LEAST_VARIANCE = 0.25
-# Tails that are too rare for a few controls to show: each kind of region has at least those of t
-# with these degrees of freedom.
-_TAIL_DF = {"sector": 20, "patch": 30}
-_TUNE = {"skew": 1.0, "kurt": 1.0, "floor": 0.0, "tail": 40}
+# The model has standardised the scores, so tests of one kind may share their variance almost fully.
+_MOST_PRIOR_DF = 200
+# Rare large values seldom show in a few controls. A single sector's score, and any score between
+# the eyes, is given tails at least as heavy as those of t with these degrees of freedom.
+_SECTOR_TAIL_DF = 40
+_FELLOW_TAIL_DF = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +61,7 @@ def scopes_of(measures: tuple[Measure, ...]) -> Scopes:
             found.setdefault(tuple(other == label for other in labels), kind)
     kinds = list(found.values())
     weights = np.array([_WEIGHTS[kind] / kinds.count(kind) for kind in kinds])
-    return Scopes(np.array(kinds), weights / weights.sum(), np.array(list(found)).T)
+    return Scopes(np.array(kinds), weights, np.array(list(found)).T)
 
 
 class RegionTests:
@@ -92,7 +96,7 @@ class RegionTests:
         information = ((self._products @ inside) * inside).sum(axis=1)
         self.information = np.where(information > 0, information, np.nan)
         weights = np.outer(self.scopes.weights, self.regions.weights) * (information > 0)
-        self.weights = divided(weights, weights.sum() * (weights > 0))
+        self.weights = divided(weights, weights[0].sum() * (weights > 0))
 
     def sums(self, per_cell: Array) -> Array:
         """Σ c · x for each test, given x as (..., cell)."""
@@ -149,31 +153,34 @@ def region_limits(
 def _score_limits(
     complete: RegionTests, scores: Array, people: People, covariates: int, fellow: bool
 ) -> Predictive:
-    model = complete.model
+    """A predictive t for each test, given the controls' (scan, scope, region) scores.
+
+    A *family* is one kind of region in one kind of scope. Its tests share their tails, and share
+    their variance as far as the controls bear that out.
+    """
+    kinds, scope_kinds = complete.regions.kinds, complete.scopes.kinds
     own = np.maximum(people.mean(scores**2), _LEAST_VARIANCE)
-    df = people.count(scores) - (not fellow) * (1 + covariates * (model.regions.kinds == "field"))
+    df = people.count(scores) - (not fellow) * (1 + covariates * (kinds == "field"))
     df = np.maximum(df, 1)
-    variance, total_df, skewness = np.full((3, *own.shape), np.nan)
-    for kind in dict.fromkeys(model.regions.kinds):
-        regions, independent = model.regions.kinds == kind, 0.0
-        for scope_kind in dict.fromkeys(complete.scopes.kinds):
-            scopes = np.flatnonzero(complete.scopes.kinds == scope_kind)
-            family = np.ix_(scopes, regions)
-            # Scopes of one kind share people's patterns, so they add no independent scores.
-            size = max(1, *(complete.n_independent(scope, regions) for scope in scopes))
-            independent = max(independent, size)
-            prior = np.maximum(mean(own[family], axis=(0, 1)), _TUNE["floor"])
-            weight = predictive.prior_weight(own[family] / prior, df[family])
-            variance[family], total_df[family] = predictive.moderated(
-                own[family], df[family], prior, size * df[family], weight
-            )
-        standard = scores[:, :, regions] / np.sqrt(variance[:, regions])
-        if kind != "field":
-            tails = _TUNE["kurt"] / predictive.tail_df(standard[:, 0])
-            tails = max(tails, 1 / _TAIL_DF.get(kind, _TUNE["tail"]))
-            total_df[:, regions] = 1 / (1 / total_df[:, regions] + tails)
-        skew = predictive.skewness(standard[:, 0], independent * len(people))
-        skewness[:, regions] = _TUNE["skew"] * min(float(skew), 0) * (model.normal.size > 1)
+    variance, total_df, skewness = np.zeros((3, *own.shape))
+    for kind, scope_kind in product(dict.fromkeys(kinds), dict.fromkeys(scope_kinds)):
+        scopes, regions = np.flatnonzero(scope_kinds == scope_kind), kinds == kind
+        family = np.ix_(scopes, regions)
+        # Scopes of one kind share people's patterns, so they add no independent scores.
+        size = max(1, *(complete.n_independent(scope, regions) for scope in scopes))
+        prior = mean(own[family], axis=(0, 1))
+        weight = predictive.prior_weight(own[family] / prior, df[family], _MOST_PRIOR_DF)
+        variance[family], total_df[family] = predictive.moderated(
+            own[family], df[family], prior, size * df[family], weight
+        )
+        if kind == "field":
+            continue
+        standard = scores[:, *family] / np.sqrt(variance[family])
+        least = _FELLOW_TAIL_DF if fellow else _SECTOR_TAIL_DF if kind == "sector" else np.inf
+        total_df[family] = 1 / (1 / total_df[family] + 1 / min(predictive.tail_df(standard), least))
+        # Healthy people have local dips. Larger regions average them out.
+        if kind == "sector":
+            skewness[family] = min(float(predictive.skewness(standard, size * len(people))), 0)
     return Predictive(variance, total_df, skewness)
 
 

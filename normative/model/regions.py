@@ -19,12 +19,12 @@ _FINE = ("ring-quadrant", "24-2", "ring-wedge")
 _COARSE = ("quadrant", "wedge", "ring")
 # How the chance of a false alarm is shared between kinds of region.
 _WEIGHTS = {
-    "field": 0.15,
-    "half": 0.1,
-    "quarter": 0.25,
-    "ring": 0.15,
-    "patch": 0.05,
-    "sector": 0.3,
+    "field": 0.1,
+    "half": 0.08,
+    "quarter": 0.3,
+    "ring": 0.1,
+    "patch": 0.02,
+    "sector": 0.4,
 }
 _GRID_RING_EDGES = (0.0, 6.0, 12.0, 18.0, 30.0)  # degrees: a ring for each step of the 24-2 grid
 

@@ -2,9 +2,9 @@
 
     python benchmarks/norms_calibration.py [kinds] [designs] [detection]
 
-Each figure averages over many labs. A lab builds norms from its own controls, and scores new people.
-The constants of the tests were chosen on the five kinds of cohort, with seeds below 1,000. The seeds
-here are others, and no constant was chosen on the ``designs``.
+Each figure averages over many labs. A lab builds norms from its own controls, and scores new
+people. The constants of the tests were chosen on the five kinds of cohort, with seeds below 1,000.
+The seeds here are others, and no constant was chosen on the ``designs``.
 """
 
 import sys
@@ -20,6 +20,7 @@ from targets import Scoreboard
 from vfcortex import Norms, VfcortexWarning, build_norms, score_sectors
 from vfcortex.field import sectors
 from vfcortex.normative.model import measures
+from vfcortex.normative.model.regions import verdict_layouts
 from vfcortex.normative.scoring.deviations import Deviations
 from vfcortex.simulate.cohort import (
     VARIATIONS,
@@ -40,6 +41,7 @@ STUDY = {
     "eyes": ("OD", "OS"),
     "areas": ("V1", "V2", "V3"),
     "measures": (("slope", 0.3), ("slope", 3.0)),
+    "layouts": ("ring-quadrant", "profile"),
 }
 
 
@@ -87,13 +89,13 @@ def verdicts(labs: list[Norms], people: pd.DataFrame) -> pd.DataFrame:
 
 
 def sector_p(labs: list[Norms], people: pd.DataFrame) -> np.ndarray:
-    """Each sector's p, from the step of scoring that gives it. Every lab takes a tenth of people."""
+    """Each sector's p, from the step of scoring that gives it. A lab takes a tenth of people."""
     index = measures.indexed(measures.completed(people))
     value, se = (measures.numbers(index.table, name) for name in ("value", "se"))
     age, found = measures.numbers(index.scans, "age"), []
     for number, norms in enumerate(labs):
         own = slice(number % 10, None, 10)
-        for fitted in (each for layouts in norms.fitted for each in layouts.values()):
+        for fitted in (layouts[verdict_layouts(layouts)[0]] for layouts in norms.fitted):
             cells = index.cells(fitted.model.measures, fitted.model.places)
             values, errors = cells.array(value)[own], cells.array(se)[own]
             sites, unlike = np.full(len(values), None), np.zeros(values.shape[:2], bool)
@@ -162,7 +164,9 @@ def detection(board: Scoreboard) -> None:
         labs = cohort.labs(n, count)
         for words, (planted, targets) in losses.items():
             fellow = "fellow" in words
-            people = cohort.people(PEOPLE, SEED + 1, losses=planted, eyes=("OD", "OS")[: 1 + fellow])
+            people = cohort.people(
+                PEOPLE, SEED + 1, losses=planted, eyes=("OD", "OS")[: 1 + fellow]
+            )
             eyes = verdicts(labs, people).query("eye == 'OD'")
             found = percent(eyes["fellow_verdict" if fellow else "verdict"] == "outside")
             board.figure(f"{name}: {words} is found", found, targets[setting] or -np.inf, unit="%")

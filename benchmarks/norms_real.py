@@ -17,7 +17,7 @@ from targets import Scoreboard
 from vfcortex import Measurement, VfcortexWarning, build_norms, score_sectors
 
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-from norms_real_people import QUADRANTS, HcpPeople, perimetry_table
+from norms_real_people import QUADRANTS, RINGS, HcpPeople, perimetry_table
 
 # Release 1.0.0, given the same tables, called V1 outside normal limits for this many of the 40.
 FOUND_BY_RELEASE_1_0 = 31
@@ -25,7 +25,8 @@ DRAWS = {7: 30, 20: 12, 60: 8}
 
 
 def percent_below(results: list[Measurement], column: str, level: float) -> float:
-    p = pd.concat(result.sectors[column] for result in results).dropna()
+    rows = pd.concat(result.sectors for result in results)
+    p = rows.loc[rows["layout"] != "profile", column].dropna()
     return 100 * float((p < level).mean())
 
 
@@ -37,20 +38,25 @@ def eyes(results: list[Measurement]) -> pd.DataFrame:
 def hcp(board: Scoreboard, folder: Path) -> None:
     people = HcpPeople(folder)
     tables = [people.table(person) for person in range(len(people))]
-    healthy, ill = [], []
+    healthy, ill, rings = [], [], []
     for person, table in enumerate(tables):
         norms = build_norms(pd.concat(tables[:person] + tables[person + 1 :]))
         healthy.append(score_sectors(table, norms))
         lost = pd.concat(people.table(person, quadrant, 0.5) for quadrant in QUADRANTS)
         ill.append(score_sectors(lost, norms))
+        rings.append(score_sectors(pd.concat(people.table(person, r, 0.25) for r in RINGS), norms))
     name, found = "HCP, each person against the other nine", eyes(ill).query("outside")
     board.figure(f"{name}: healthy people outside, of 10", eyes(healthy)["outside"].sum(), high=1)
     for level in (0.05, 0.01):
-        board.figure(f"{name}: sectors at p < {level}", percent_below(healthy, "p", level), unit="%")
+        below = percent_below(healthy, "p", level)
+        board.figure(f"{name}: sectors at p < {level}", below, unit="%")
     board.figure(f"{name}: half-lost quadrants found, of 40", len(found), low=FOUND_BY_RELEASE_1_0)
     quadrant = found["session_id"].str.replace(r"ses-(upper|lower)", r"\1-", regex=True)
     named = sum(own in place for own, place in zip(quadrant, found["location"], strict=True))
     board.figure(f"{name}: of those, located in that very quadrant", named)
+    for ring, (low, high) in RINGS.items():
+        count = eyes(rings).query(f"session_id == 'ses-{ring}'")["outside"].sum()
+        board.figure(f"{name}: {low:g}° to {high:g}° at a quarter is found, of 10", count)
 
 
 def perimetry(board: Scoreboard, folder: Path) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -17,12 +17,17 @@ WHOLE_FIELD = "the whole field"
 # second because the atlas's error is as large as they are.
 _FINE = ("ring-quadrant", "24-2", "ring-wedge")
 _COARSE = ("quadrant", "wedge", "ring")
+# A narrow ring scotoma can straddle two rings of sectors, and be diluted in both. It is therefore
+# also looked for in this layout of 1° rings, as bands of these widths, in rings.
+PROFILE = "profile"
+_BAND_WIDTHS = (2, 3)
 # How the chance of a false alarm is shared between kinds of region.
 _WEIGHTS = {
     "field": 0.1,
     "half": 0.08,
     "quarter": 0.3,
     "ring": 0.1,
+    "band": 0.1,
     "patch": 0.02,
     "sector": 0.4,
 }
@@ -60,6 +65,11 @@ def verdict_layouts(layouts: Collection[str]) -> list[str]:
     coarse = [layout for layout in _COARSE if layout in layouts]
     other = sorted(layouts, key=lambda layout: (layout == "field", layout == "profile", layout))
     return fine or coarse or other[:1]
+
+
+def searched_layouts(layouts: Collection[str]) -> list[str]:
+    """`verdict_layouts`, and then the profile if there is one."""
+    return list(dict.fromkeys([*verdict_layouts(layouts), *({PROFILE} & set(layouts))]))
 
 
 @lru_cache(maxsize=256)
@@ -106,6 +116,8 @@ def _candidates(
             halves = {"upper": y > 0, "lower": y < 0, "left": x < 0, "right": x > 0}
             for name, inside in halves.items():
                 yield "half", f"the {name} half of the field", inside
+    if layout == PROFILE:
+        yield from _bands(names)
     if layout not in ("quadrant", "wedge"):
         yield from _rings(layout, names, x, y)
     if layout in _FINE:
@@ -127,6 +139,14 @@ def _rings(layout: str, names: list[str], x: Array, y: Array) -> Iterator[tuple[
     for inner, outer in [*pairwise(edges), *zip(edges, edges[2:], strict=False)]:
         inside = (inner <= eccentricity) & (eccentricity < outer)
         yield "ring", f"the ring from {inner:g}° to {outer:g}°", inside
+
+
+def _bands(names: list[str]) -> Iterator[tuple[str, str, Array]]:
+    """Bands with measured field on both sides. The centre and the rim vary too much in health."""
+    inner, outer = np.array([_ring_edges(name) for name in names]).T
+    for start, width in product(np.sort(inner)[1:], _BAND_WIDTHS):
+        if (end := start + width) < outer.max():
+            yield "band", f"the ring from {start:g}° to {end:g}°", (start <= inner) & (outer <= end)
 
 
 def _ring_edges(name: str) -> list[float]:

@@ -13,7 +13,7 @@ from vfcortex.normative.model.curves import CURVE_METRIC
 from vfcortex.normative.model.description import MEASURE
 from vfcortex.normative.model.measures import Measure, group_codes
 from vfcortex.normative.model.norms import Norms
-from vfcortex.normative.model.regions import verdict_layouts
+from vfcortex.normative.model.regions import searched_layouts, verdict_layouts
 from vfcortex.normative.model.scales import DEVIATION_UNITS
 from vfcortex.normative.scoring.compatibility import compare
 from vfcortex.normative.scoring.search import OUTSIDE, POWER
@@ -109,11 +109,12 @@ def leave_one_out(norms: Norms, most: int | None = None) -> LeaveOneOut:
     index = measures.indexed(table)
     numbers = {who: int(who) for who in index.scans["participant_id"]}
     scores, tables = score_compared(compare(index, norms, norms.name), norms, numbers)
-    summary = tables["summary"]
+    summary, layout = tables["summary"], measures.texts(index.table, "layout")
     summary_measures = np.array([Measure.of(row) for row in summary.to_dict("records")], object)
     rows = []
     for reference in ranked(norms):
         own = index.rows_of.get(reference.measure, np.zeros(0, int))
+        own = own[np.isin(layout[own], verdict_layouts(norms.layouts_of(reference.measure)))]
         eyes = summary[(summary_measures == np.array(reference.measure, object)).all(axis=1)]
         p = [pd.Series(scores[name][own]).dropna() for name in ("p", "pattern_p")]
         sizes = eyes["participant_id"].nunique(), len(eyes), len(p[0])
@@ -129,7 +130,8 @@ def _controls_table(norms: Norms, most: int | None) -> pd.DataFrame:
     everyone = {o.control for reference in norms.references for o in reference.observations}
     chosen, parts = sorted(everyone)[:most], []
     for reference in ranked(norms):
-        seen, judging = reference.observations, verdict_layouts(norms.layouts_of(reference.measure))
+        seen = reference.observations
+        judging = searched_layouts(norms.layouts_of(reference.measure))
         wanted = np.outer(
             np.isin([o.control for o in seen], chosen),
             [place.layout in judging for place in reference.places],

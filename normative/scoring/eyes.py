@@ -11,6 +11,7 @@ import pandas as pd
 from vfcortex.arrays import Array
 from vfcortex.field import schema
 from vfcortex.normative.model.measures import SCAN, Measure, group_codes, texts
+from vfcortex.normative.model.regions import PROFILE
 from vfcortex.normative.scoring import clusters, search, verdicts
 from vfcortex.normative.scoring.compatibility import Comparison
 from vfcortex.normative.scoring.deviations import Fields
@@ -19,6 +20,8 @@ from vfcortex.normative.scoring.verdicts import Evidence, Verdict, judge
 
 # Slopes have this share of an eye's chance of a false alarm, and other metrics divide the rest.
 _SLOPE_SHARE = 0.6
+# Where there is a profile, the search for a ring scotoma has this part of a metric's share.
+_RING_SHARE = 0.15
 _MEASURE = [*schema.VISIT, *schema.MEASURE]
 _JUDGED = ["p", "verdict", "reason"]
 _COLUMNS = {
@@ -120,22 +123,40 @@ def _search(eye: _Eye, fields: Sequence[EyeField], short: Array) -> None:
     for each in fields:
         rows = [eye.rows.get(measure) for measure in each.fields.model.measures]
         usable[each] = np.array([row is not None and not short[row] for row in rows])
+    profiles = {_key(each): each for each in fields if each.fields.model.layout == PROFILE}
+    fields = [each for each in fields if each.fields.model.layout != PROFILE] or fields
     active = [each for each in fields if usable[each].any()]
     # A model in which healthy cortex never responds takes no share from the others.
     active = [each for each in active if each.responds] or active
     metrics = Counter(each.fields.model.metric for each in active)
     others = len(metrics.keys() - {"slope"})
     weights = {m: _SLOPE_SHARE if m == "slope" else (1 - _SLOPE_SHARE) / others for m in metrics}
+    rings = []
     for each in fields:
         found, metric = None, each.fields.model.metric
         if each in active:
             share = weights[metric] / sum(weights.values()) / metrics[metric]
             eye.fields.append((each, usable[each], share))
+            if (profile := profiles.get(_key(each), each)) is not each:
+                part = _RING_SHARE * share
+                rings.append(
+                    search.ring_scotoma(profile.fields, profile.scan, usable[profile], part)
+                )
+                share -= part
             found = search.against_controls(each.fields, each.scan, usable[each], share)
         if found:
             eye.findings += found.findings
             eye.searches.append((each, found, share))
         _record(eye, each, found, usable[each])
+    # Any local loss lowers its rings too, so a ring is named only if the sectors show less.
+    for ring in filter(None, rings):
+        level = search.OUTSIDE if ring.p < search.OUTSIDE else search.BORDERLINE
+        if not any(f.p < level and set(f.measures) & set(ring.measures) for f in eye.findings):
+            eye.findings.append(ring)
+
+
+def _key(each: EyeField) -> tuple[Measure, ...]:
+    return tuple(each.fields.model.measures)
 
 
 def _record(eye: _Eye, each: EyeField, found: search.Search | None, usable: Array) -> None:

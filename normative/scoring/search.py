@@ -9,7 +9,7 @@ from vfcortex.arrays import Array
 from vfcortex.normative.model import scales
 from vfcortex.normative.model.measures import Measure
 from vfcortex.normative.model.mixed_model import MixedModel
-from vfcortex.normative.model.predictive import Predictive, mean
+from vfcortex.normative.model.predictive import Predictive, divided, mean
 from vfcortex.normative.model.region_tests import BETWEEN_EYES, RegionTests
 from vfcortex.normative.model.regions import WHOLE_FIELD
 from vfcortex.normative.model.reml import LEVELS
@@ -77,17 +77,9 @@ def against_controls(fields: Fields, scan: int, searched: Array, share: float) -
     """
     model, sectors = fields.model, fields.sectors
     pattern_only = sectors.pattern_only[scan]
-    searched = searched & ~(pattern_only & np.not_equal(fields.withheld[scan], None))  # type: ignore[call-overload]
-    residual = np.where(pattern_only[:, None], fields.patterns[scan], sectors.residual[scan])
-    cells = np.flatnonzero(np.isfinite(residual) & model.judged & searched[:, None])
+    cells, covariance, residual = _residuals(fields, scan, searched)
     if not len(cells):
         return None
-    covariance = _covariance(model, cells, LEVELS, sectors.excess[scan], 1)
-    from_age = np.sqrt(sectors.prediction[1][scan].ravel()[cells])
-    covariance += np.outer(from_age, from_age)
-    unknown = np.sqrt(_UNKNOWN_HEIGHT * np.nansum(model.components)) * model.loading
-    covariance += _within_measures(model, cells, unknown * pattern_only[:, None])
-
     # Far below normal the working scale is nearly linear, and understates how rare a field is.
     response_p = fields.limits.indices.response.p(fields.indices.response[scan])
     severe = fields.severe[scan] & fields.depressed[scan] & searched & ~pattern_only
@@ -95,6 +87,27 @@ def against_controls(fields: Fields, scan: int, searched: Array, share: float) -
     spared = fields.valued[scan] & sectors.shows_loss[scan] & (sectors.p[scan] >= OUTSIDE)
     whole = _WholeField(fields.depressed[scan] & ~pattern_only, spared.any(axis=1), float(severe_p))
     return _search(model, fields.limits.regions, cells, covariance, residual, share, whole)
+
+
+def ring_scotoma(profile: Fields, scan: int, searched: Array, share: float) -> Finding | None:
+    """The strongest loss in a narrow band of the profile. See `against_controls`."""
+    model, bands = profile.model, profile.model.regions.kinds == "band"
+    cells, covariance, residuals = _residuals(profile, scan, searched)
+    if not len(cells):
+        return None
+    tests, residual = RegionTests(model, cells, covariance), residuals.ravel()[cells]
+    weights = np.where(bands & (tests.sums(residual) < 0), tests.weights, np.nan)
+    weights = share * divided(weights, np.nansum(tests.weights[0, bands]))
+    scores = tests.scores(residual)
+    p = _corrected(profile.limits.regions.p(scores), weights)
+    if not (p < BORDERLINE).any():
+        return None
+    scope, region = _best(scores, p, weights)
+    named, name = (
+        np.flatnonzero(_named(tests, residual, scope, region)),
+        tests.regions.names[region],
+    )
+    return Finding(float(np.nanmin(p)), name, f"in {name}", tuple(model.measures[i] for i in named))
 
 
 def against_fellow(
@@ -144,6 +157,21 @@ class _WholeField:
     depressed: Array
     spared: Array
     severe_p: float
+
+
+def _residuals(fields: Fields, scan: int, searched: Array) -> tuple[Array, Array, Array]:
+    """The cells to search, their covariance in health, and the (measure, place) residuals."""
+    model, sectors = fields.model, fields.sectors
+    pattern_only = sectors.pattern_only[scan]
+    searched = searched & ~(pattern_only & np.not_equal(fields.withheld[scan], None))  # type: ignore[call-overload]
+    residual = np.where(pattern_only[:, None], fields.patterns[scan], sectors.residual[scan])
+    cells = np.flatnonzero(np.isfinite(residual) & model.judged & searched[:, None])
+    covariance = _covariance(model, cells, LEVELS, sectors.excess[scan], 1)
+    from_age = np.sqrt(sectors.prediction[1][scan].ravel()[cells])
+    covariance += np.outer(from_age, from_age)
+    unknown = np.sqrt(_UNKNOWN_HEIGHT * np.nansum(model.components)) * model.loading
+    covariance += _within_measures(model, cells, unknown * pattern_only[:, None])
+    return cells, covariance, residual
 
 
 def _covariance(

@@ -15,7 +15,7 @@ from vfcortex.measurement import Measurement
 from vfcortex.normative.model import measures
 from vfcortex.normative.model.measures import TABLE, numbers, texts
 from vfcortex.normative.model.norms import Norms
-from vfcortex.normative.model.regions import verdict_layouts
+from vfcortex.normative.model.regions import searched_layouts
 from vfcortex.normative.scoring.compatibility import Comparison, compare
 from vfcortex.normative.scoring.csf_band import csf_band
 from vfcortex.normative.scoring.deviations import Deviations, Fields
@@ -168,7 +168,7 @@ def _score_group(
     held = {name: np.isfinite(value[name] + full[name].model.normal).any((1, 2)) for name in cells}
     batches = defaultdict(list)
     for row, who in enumerate(texts(index.scans, "participant_id")[scans]):
-        if judging := verdict_layouts([layout for layout, has in held.items() if has[row]]):
+        if judging := searched_layouts([layout for layout, has in held.items() if has[row]]):
             batches[controls.get(who), tuple(judging)].append(row)
 
     results = {name: np.full((len(_SCORES), *cells[name].shape), np.nan) for name in cells}
@@ -188,7 +188,7 @@ def _score_group(
         }
         judged = {name: Fields(found[name]) for name in layouts if name in found}
         for name, deviations in found.items() if judged else ():
-            columns = deviations.columns(judged.get(name) or next(iter(judged.values())))
+            columns = deviations.columns(next(iter(judged.values())))
             results[name][:, rows] = [columns[column] for column in _SCORES]
         for name, own in judged.items():
             for i, row in enumerate(rows):

@@ -12,6 +12,7 @@ from vfcortex.field import grid
 
 HCP_RADIUS = 8.0  # degrees
 QUADRANTS = ("upper-right", "upper-left", "lower-left", "lower-right")
+RINGS = {"ring": (2.5, 4.5), "centre": (0.0, 2.0)}  # degrees
 
 
 def perimetry_table(file):
@@ -49,19 +50,19 @@ class HcpPeople:
     def __len__(self):
         return len(self.slopes)
 
-    def table(self, person, quadrant=None, remaining=1.0):
-        """One person. A loss is planted by their own measured pRFs, which the atlas only guesses."""
-        slope = self.slopes[person]
-        if quadrant:
-            lost = self.people["polar_angle"][person] // 90 == QUADRANTS.index(quadrant)
-            slope = np.where(lost, remaining, 1) * slope
+    def table(self, person, place="healthy", remaining=1.0):
+        """One person, with a loss in a quadrant or one of `RINGS`, by their own measured pRFs."""
+        angle, radius = (self.people[name][person] for name in ("polar_angle", "eccentricity"))
+        lost = {name: angle // 90 == i for i, name in enumerate(QUADRANTS)}
+        lost |= {name: (low < radius) & (radius < high) for name, (low, high) in RINGS.items()}
+        slope = np.where(lost.get(place, False), remaining, 1) * self.slopes[person]
         fits = pd.DataFrame({name: self.people[name] for name in ("hemi", "vertex")})
         table = sectors_from_fits(
             fits.assign(slope_1=slope),
             self.positions,
             participant=f"{person + 1:02d}",
-            session=quadrant.replace("-", "") if quadrant else "healthy",
+            session=place.replace("-", ""),
             mapping="atlas",
             stimulus_radius=HCP_RADIUS,
         )
-        return table[table["layout"] == "ring-quadrant"]
+        return table[table["layout"].isin(["ring-quadrant", "profile"])]

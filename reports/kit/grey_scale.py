@@ -7,7 +7,7 @@ sector by sector.
 
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -65,6 +65,8 @@ class GreyScale:
         The eccentricity, in degrees, beyond which the picture is veiled as unsure.
     by_atlas
         Whether the atlas placed the values, so that its error is to be shown.
+    unsure
+        The indices of further shapes to veil: those where even no response would be normal.
     """
 
     eye: str
@@ -74,6 +76,7 @@ class GreyScale:
     reach: float
     sure_within: float = np.inf
     by_atlas: bool = False
+    unsure: Collection[int] = ()
 
     @property
     def from_squares(self) -> bool:
@@ -84,11 +87,12 @@ class GreyScale:
         """The picture as (size, size, 3) bytes of red, green and blue, with row 0 at the top."""
         axis = ((np.arange(size) + 0.5) / size * 2 - 1) * self.reach
         x, y = (each.ravel() for each in np.meshgrid(axis, -axis))
-        level, tested = self._at(x, y)
-        shade = np.round(level * _GREYS) / _GREYS
-        colour = shade[:, None] * np.array(grey(1.0))
-        rim = np.hypot(x, y) > self.sure_within
-        colour[rim] += _VEIL * (np.array(UNKNOWN) - colour[rim])
+        values, tested = self._at(x, y)
+        level, doubt = np.round(values.T * _GREYS) / _GREYS
+        # The veil is whole wherever the nearest points are mostly unsure, and then fades.
+        veil = np.where(np.hypot(x, y) > self.sure_within, 1, np.clip(4 * doubt - 1, 0, 1))
+        colour = level[:, None] * np.array(grey(1.0))
+        colour += _VEIL * veil[:, None] * (np.array(UNKNOWN) - colour)
         colour[np.isnan(level)] = UNKNOWN
         colour[~tested | (np.hypot(x, y) > self.reach * (1 + 1 / size))] = WHITE
         return np.asarray(np.round(255 * colour), np.uint8).reshape(size, size, 3)
@@ -118,7 +122,8 @@ class GreyScale:
         if not annotated:
             return
         dots: dict[Colour, list[Box]] = {WHITE: [], INK: []}
-        for index, shape in enumerate(self.shapes):
+        for index in self._distinct():
+            shape = self.shapes[index]
             across, up = shape.centre
             if not isinstance(shape, sectors.Square) or math.hypot(across, up) >= self.reach:
                 continue
@@ -134,32 +139,35 @@ class GreyScale:
                 draw_blind_spot(page, x + across * unit, y + 1.5 * unit, 4)
         self._ruler(page, x, frame.bottom + 3, unit)
 
+    def _distinct(self) -> list[int]:
+        """The index of one shape at each centre. The points at (±3, ±3) belong to both grids."""
+        centres = [shape.centre for shape in self.shapes]
+        return [centres.index(centre) for centre in dict.fromkeys(centres)]
+
     def _at(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """The level at each place, and whether the place was tested."""
-        level, tested = np.full(len(x), np.nan), np.zeros(len(x), bool)
+        """Each place's level and doubt, from 0 to 1, as (place, 2); and whether it was tested."""
+        given = np.column_stack([self.levels, [i in self.unsure for i in range(len(self.shapes))]])
+        values, tested = np.full((len(x), 2), np.nan), np.zeros(len(x), bool)
         if not any(isinstance(shape, sectors.Point) for shape in self.shapes):
-            for shape, own in zip(self.shapes, self.levels, strict=True):
+            for shape, own in zip(self.shapes, given, strict=True):
                 inside = shape.contains(x, y)
-                level[inside], tested[inside] = own, True
-            return level, tested
-        # The four points at (±3, ±3) belong to both grids.
-        centres, first = np.unique([s.centre for s in self.shapes], axis=0, return_index=True)
-        spacing = np.array([getattr(self.shapes[index], "side", 0) for index in first])
-        levels, places = self.levels[first], np.column_stack([x, y])
+                values[inside], tested[inside] = own, True
+            return values, tested
+        points = self._distinct()
+        centres = np.array([self.shapes[index].centre for index in points])
+        spacing = np.array([getattr(self.shapes[index], "side", 0) for index in points])
+        given, places = given[points], np.column_stack([x, y])
         quadrants, of_places = quadrant_of(*centres.T), quadrant_of(x, y)
         for quadrant in np.unique(quadrants):
             own, here = quadrants == quadrant, np.flatnonzero(of_places == quadrant)
             distance = cdist(places[here], centres[own])
             tested[here] = (distance <= _GAP_BRIDGED * spacing[own].max()).any(axis=1)
             # A place whose nearest point has no value is unknown, and is not filled in.
-            here = here[np.isfinite(levels[own][distance.argmin(axis=1)])]
-            known = own & np.isfinite(levels)
-            if known.sum() > 1:
-                spline = RBFInterpolator(centres[known], levels[known], kernel="linear")
-                level[here] = spline(places[here]).clip(0, 1)
-            elif known.any():
-                level[here] = levels[known][0]
-        return level, tested
+            known = own & np.isfinite(given[:, 0])
+            here = here[known[own][distance.argmin(axis=1)]]
+            if known.any():
+                values[here] = _interpolated(centres[known], given[known], places[here])
+        return values, tested
 
     def _ruler(self, page: Page, x: float, y: float, unit: float) -> None:
         """Degrees to the right of fixation, and to its left the atlas's error at two places."""
@@ -200,10 +208,11 @@ def grey_scale(
     chosen = next((choice for choice in _CHOICES if filled.intersection(choice)), ())
     eye = str(rows["eye"].iloc[0])
     shapes: list[sectors.Arc | sectors.Square] = []
-    levels, marks = [], {}
+    levels, marks, unsure = [], {}, set()
     for layout in (name for name in chosen if name in filled):
         found, names = marks_of(layouts[layout], shading.column), layouts[layout]["sector"].tolist()
         shades = dict(zip(names, shading.levels(values[layout]).tolist(), strict=True))
+        doubted = marks_of(layouts[layout], "p") if shading.column == "deviation" else {}
         for name in sectors.sector_names(layout, eye):
             shape, mark = sectors.shape(layout, name), found.get(name)
             level = shades.get(name, np.nan)
@@ -213,12 +222,16 @@ def grey_scale(
                 continue
             if mark:
                 marks[len(shapes)], level = mark, 0.0 if mark is Mark.FLOOR else np.nan
+            elif doubted.get(name) is Mark.UNJUDGED:
+                unsure.add(len(shapes))
             shapes.append(shape)
             levels.append(level)
     reach = min(radius, max((_outer_edge(shape) for shape in shapes), default=radius))
     by_atlas = "mapping" not in rows or bool(rows["mapping"].isin(["atlas", "hybrid"]).any())
     sure_within = sectors.rim_start(radius)
-    return GreyScale(eye, shapes, np.clip(levels, 0, 1), marks, reach, sure_within, by_atlas)
+    return GreyScale(
+        eye, shapes, np.clip(levels, 0, 1), marks, reach, sure_within, by_atlas, unsure
+    )
 
 
 def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
@@ -227,14 +240,25 @@ def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
     for index, level in enumerate((1.0, 0.0)):
         red, green, blue = np.array(grey(level)) + _VEIL * (np.array(UNKNOWN) - grey(level))
         page.rect(Box(x + 7 * index, y - 3.5, 7, 7), fill=(red, green, blue))
-    rim = "rim: unsure, since this cortex may look past the screen"
-    page.label(x + 18, y, rim, size=6.5, width=box.width - 18)
+    veil = "unsure: at the rim, or where healthy people vary widely"
+    page.label(x + 18, y, veil, size=6.5, width=box.width - 18)
     page.rect(Box(x, y + 7.5, 14, 7), fill=UNKNOWN)
     used = 28 + page.label(x + 18, y + 11, "cannot be judged", size=6.5)
     if by_atlas:
         _error_bar(page, x + used + 7, y + 11, 7)
-        words = "atlas's error in position"
+        words = "atlas's error in eccentricity"
         page.label(x + used + 18, y + 11, words, size=6.5, width=box.width - used - 18)
+
+
+def _interpolated(points: Array, values: Array, places: Array) -> Array:
+    """A linear radial-basis spline through one quadrant's (point, 2) positions, clipped to 0 to 1.
+
+    Each point is mirrored in both meridians, so that the spline meets them level. Otherwise a
+    central scotoma would send a grey streak out along each.
+    """
+    mirrored = np.vstack([points * (i, j) for i in (-1, 1) for j in (-1, 1)])
+    spline = RBFInterpolator(mirrored, np.tile(values, (4, 1)), kernel="linear")
+    return np.asarray(spline(places).clip(0, 1))
 
 
 def _outer_edge(shape: sectors.Arc | sectors.Square) -> float:

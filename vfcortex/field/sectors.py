@@ -36,7 +36,7 @@ DEFAULT_RADIUS = 20.0
 POINT_SD = 0.15
 # The Gaussian ends at this many SDs, which leaves out 1% of its weight.
 POINT_REACH = 3.0
-# The atlas's median error in position, as a share of the eccentricity, against measured pRFs.
+# The atlas's median error in eccentricity, as a share of it, against measured pRFs.
 ATLAS_ERROR = 0.25
 # Degrees. A stimulus no larger than this covers at most 12 points of the 24-2, so 10-2 leads.
 SMALL_RADIUS = 12.0

@@ -78,6 +78,27 @@ def test_only_silence_where_healthy_cortex_responds_is_black(change, black):
     assert (shade.max() == 0, is_blue(shade)) == (black, not black)
 
 
+def test_a_dip_that_healthy_people_have_too_is_veiled_and_a_loss_is_not():
+    patient = visit(lambda eye, x, y: (abs(x), y) == (3, -5), **ONE)
+    picture = grey_scale(changed(patient, "sector == 'L3D5'", informative=False, p=0.2).sectors)
+    assert is_blue(colour(picture, -3, -5))
+    assert not is_blue(colour(picture, -7, -1))
+    assert colour(picture, 3, -5).max() < 0.1
+
+
+def test_a_central_scotoma_sends_no_streak_along_the_meridians():
+    central = visit(lambda eye, x, y: np.hypot(x, y) < 5, layouts=("24-2-points",), **ONE)
+    picture = grey_scale(central.sectors)
+    assert min(colour(picture, 0.2, y)[0] for y in (-15, -9, 9, 15)) > 0.8
+
+
+def test_a_point_of_both_grids_is_marked_once(tmp_path):
+    unmapped = changed(visit(**ONE), "sector == 'L3U3'", status="not-mapped", deviation=np.nan)
+    document = Document("Test", subject="sub-01")
+    grey_scale(unmapped.sectors).draw(document.page("Test"), Box(92, 100, 216, 212))
+    assert [text for text, _ in Pdf(document.save(tmp_path / "a.pdf")).lines()].count("?") == 1
+
+
 def test_each_reliable_eye_has_a_thumbnail():
     patient = visit(lambda eye, x, y: y < 0, frequencies=(3.0,))
     pictures = thumbnails(changed(patient, "eye == 'OS'", unreliable="moved"), 40)

@@ -61,7 +61,10 @@ def polar_map(
     shades = {name: grey(level) for name, level in _given(levels).items()} | _given(fills)
     labels, p, marks = _given(labels), _given(p), marks or {}
     shaded = levels is not None or fills is not None
-    side = min(reach * (1 - _HOLE) / (len(edges) - 2 + _INNER_WIDTH), 16)
+    ring_width = reach * (1 - _HOLE) / (len(edges) - 2 + _INNER_WIDTH)
+    side = min(ring_width, 16)
+    size = min(side * 0.62, 8)
+    texts = []
     for name in sectors.sector_names(layout):
         arc = sectors.shape(layout, name)
         assert isinstance(arc, sectors.Arc)
@@ -86,13 +89,15 @@ def polar_map(
         elif mark:
             draw_mark(page, Box.around(*middle, min(side, 12)), mark, on=fill)
         elif name in labels:
-            size, ink = min(side * 0.62, 8), ink_on(fill)
             place, room = middle, (radii[1] - radii[0]) * 1.2
-            if layout == "ring-quadrant":
+            if layout == "ring-quadrant" and ring_width < 3 * size:
                 place, room = _beside_meridian(centre, middle, 1.4 * size)
-            page.label(*place, labels[name], size=size, colour=ink, align="centre", width=room)
+            texts.append((place, labels[name], ink_on(fill), room))
         elif name in p:
             draw_probability(page, Box.around(*middle, side), p[name])
+    # Numbers come last, or the next ring's fill could cut a digit.
+    for place, label, ink, room in texts:
+        page.label(*place, label, size=size, colour=ink, align="centre", width=room)
     # Left white, the unmeasured centre would look like foveal sparing.
     with page.clipped_to_sector(centre, (0, _HOLE * reach), 0, 360):
         page.hatch(Box.around(*centre, 2 * _HOLE * reach), colour=MUTED, step=2)

@@ -9,8 +9,11 @@ from drawn_visits import changed, visit, with_evidence
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.field.sectors import LAYOUTS
 from vfcortex.measurement import Measurement
+from vfcortex.normative.model.build import build_norms
 from vfcortex.normative.perimetry.agreement import TABLES as PERIMETRY_TABLES
+from vfcortex.normative.scoring.sectors import score
 from vfcortex.reports.visit.document import render
+from vfcortex.simulate.cohort import simulate_cohort
 
 QUADRANTS = [(-1, 1), (1, 1), (-1, -1), (1, -1)]
 BRIEF = {"frequencies": (0.3,), "layouts": ("24-2-points", "10-2-points", "ring-quadrant")}
@@ -319,6 +322,25 @@ def test_notices_are_on_every_page(drawn):
     pdf = drawn(with_evidence(visit(notices=["The age is held to 64."], **BRIEF)), paper="Letter")
     assert all("The age is held to 64." in page for page in pdf.texts)
     assert not pdf.overlaps()
+
+
+def test_an_allowed_mismatch_and_the_scored_verdict_are_on_every_page_that_needs_them(drawn):
+    table = simulate_cohort(9, eyes=("OD",), measures=[("slope", 3.0)], layouts=("ring-quadrant",))
+    own = table["participant_id"] == table["participant_id"].iloc[0]
+    patient = table[own].assign(hrf="glover", value=0.1 * table.loc[own, "value"])
+    with pytest.warns(VfcortexWarning):
+        scored = score(Measurement(patient), build_norms(table[~own]), allow_mismatch=["hrf"])
+    pdf = drawn(scored, pages="full")
+    assert all("glover" in page for page in pdf.texts)
+    (reason,) = scored.tables["overall"]["reason"]
+    assert all(f"Outside normal limits {reason}" in page for page in pdf.texts[:2])
+
+
+def test_only_the_eye_that_has_no_total_scores_falls_back_to_its_pattern(drawn):
+    patient = visit(eyes=("OD", "OU"), norms={"pattern_only": True}, **BRIEF)
+    pdf = drawn(changed(patient, "eye == 'OU'", p=np.nan, deviation=np.nan, pattern_z=-1.0))
+    assert pdf.texts[0].count("Pattern z-scores") == 1
+    assert ["Withheld" in page for page in pdf.texts[1:3]] == [False, True]
 
 
 def test_norms_that_serve_only_for_the_pattern_still_show_the_loss(drawn):

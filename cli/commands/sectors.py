@@ -25,7 +25,9 @@ def sectors(
     mapping: Annotated[
         str | None, typer.Option(help="What to call the mapping. Default: atlas or imported.")
     ] = None,
-    stimulus_radius: Annotated[float, typer.Option(metavar="DEG", help="In degrees.")] = 20.0,
+    stimulus_radius: Annotated[
+        float | None, typer.Option(metavar="DEG", help="In degrees. Default: 20 is assumed.")
+    ] = None,
 ) -> None:
     """Average a table of fits into sectors of the visual field."""
     import pandas as pd
@@ -33,18 +35,20 @@ def sectors(
     from vfcortex.errors import InputError, listed
     from vfcortex.field.coordinates import EYES
     from vfcortex.field.schema import UNITS
+    from vfcortex.field.sectors import DEFAULT_RADIUS
     from vfcortex.io.bids.inheritance import entities
     from vfcortex.io.stored.outputs import check_not_input
     from vfcortex.io.stored.sidecar import describe, read_json, sidecar_of
     from vfcortex.io.stored.vertex_tables import read_fits
     from vfcortex.io.tables.writing import write_table
+    from vfcortex.mapping.atlas import recorded_calibration
     from vfcortex.measuring.from_fits import sectors_from_fits
 
     inputs = [*fits, positions]
     sidecars = {p: sidecar_of(p) for p in inputs if p.is_file() and sidecar_of(p).is_file()}
     check_not_input(output, [*inputs, *sidecars.values()])
-    from_atlas = positions in sidecars and (
-        read_json(sidecars[positions]).get("Format") == "vfcortex-atlas"
+    calibration = recorded_calibration(
+        read_json(sidecars[positions]) if positions in sidecars else {}
     )
     for key in ("sub", "ses", "acq"):
         if len({entities(path).get(key) for path in fits}) > 1:
@@ -56,13 +60,17 @@ def sectors(
         "participant": participant_label or named.get("sub", "01"),
         "session": session_label or named.get("ses"),
         "eye": (eye or (viewed if viewed in EYES else "OU")).upper(),
-        "mapping": mapping or ("atlas" if from_atlas else "imported"),
-        "stimulus_radius": stimulus_radius,
+        "mapping": mapping or ("atlas" if calibration else "imported"),
+        "stimulus_radius": DEFAULT_RADIUS if stimulus_radius is None else stimulus_radius,
     }
     joined = fits[0] if len(fits) == 1 else pd.concat(map(read_fits, fits), ignore_index=True)
     table = sectors_from_fits(joined, positions, **settings)  # type: ignore[arg-type]
-    sidecar = describe("sectors", units=UNITS, settings=settings, inputs=inputs)
-    write_table(output, table, sidecar)
+    if calibration:
+        table = table.assign(calibration=calibration)
+    settings["radius_assumed"] = stimulus_radius is None
+    write_table(output, table, describe("sectors", units=UNITS, settings=settings, inputs=inputs))
+    if stimulus_radius is None:
+        print(f"The stimulus radius is assumed to be {DEFAULT_RADIUS:g}°: see --stimulus-radius.")
     print(f"Wrote {output}: {len(table)} rows, {table['value'].notna().sum()} with a value.")
 
 

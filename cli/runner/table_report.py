@@ -88,7 +88,8 @@ def _read_visit(
     if "Visit" in sidecar:
         return Measurement(rows, read_stored_tables(files[0], sidecar["Tables"]), sidecar["Visit"])
     if "Norms" not in sidecar:
-        return Measurement(rows)
+        assumed = sidecar.get("Settings", {}).get("radius_assumed", False)
+        return Measurement(rows, info={"radius_assumed": assumed})
     beside = {name: files[0].with_name(f"{name}.tsv") for name in _SCORE_TABLES}
     tables = {
         name: _rows_of(read_result(path), visit)

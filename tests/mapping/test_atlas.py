@@ -4,6 +4,7 @@ import nibabel as nib
 import numpy as np
 import pandas as pd
 import pytest
+from drawn_pdf import Pdf
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate
@@ -89,6 +90,19 @@ def test_atlas_command_follows_the_anatomy(command, subject, tmp_path):
         overlay = nib.load(tmp_path / f"{hemi}.eccentricity.mgz").get_fdata()
         assert overlay.shape == (len(points), 1, 1)
         np.testing.assert_allclose(overlay.ravel()[v1["vertex"]], v1["eccentricity"], 1e-5)
+
+
+def test_an_uncalibrated_atlas_and_an_assumed_radius_reach_the_report(command, subject, tmp_path):
+    places, fits, table = (tmp_path / f"{name}.tsv" for name in ("atlas", "fits", "sectors"))
+    assert command("atlas", subject, "-o", tmp_path, "--calibration", "none").status == 0
+    atlas = pd.read_csv(places, sep="\t")
+    np.testing.assert_allclose(atlas["eccentricity"], atlas["template_eccentricity"])
+    atlas[["hemi", "vertex"]].assign(slope_3=2.0).to_csv(fits, sep="\t", index=False)
+    assert command("sectors", fits, "--positions", places, "-o", table).status == 0
+    assert command("report", table, "-o", tmp_path / "report.pdf").status == 0
+    page = Pdf(tmp_path / "report.pdf").texts[0]
+    assert "Benson atlas, not calibrated" in page
+    assert "central 20° (assumed)" in page
 
 
 def exchange(surf):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,6 +76,14 @@ class Atlas:
         )
         write_result(folder / "calibration.tsv", self.calibration, "calibration", sidecar)
         return write_result(folder / "atlas.tsv", self.vertices, "atlas", sidecar)
+
+
+def recorded_calibration(sidecar: Mapping[str, Any]) -> str | None:
+    """The calibration that `Atlas.save` recorded in a sidecar; None if it is not an atlas's."""
+    if sidecar.get("Format") != "vfcortex-atlas":
+        return None
+    uncalibrated = sidecar.get("Settings", {}).get("Calibration") == _CALIBRATION_WORDS["none"]
+    return "none" if uncalibrated else "horton-hoyt"
 
 
 def map_hemisphere(hemisphere: Hemisphere, calibration: str = "horton-hoyt") -> pd.DataFrame:

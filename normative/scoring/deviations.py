@@ -19,6 +19,8 @@ _BLIND_P = 0.01
 # Pattern deviation is withheld if general height, or this share of the sectors, is below this p.
 _DEPRESSED_P = 0.01
 _MOST_OF_THE_FIELD = 0.7
+# A wide local loss lowers general height a little. Above this slope, it is still a fair baseline.
+_SLIGHT_DB = -3.0
 # A quarter of the normal response. Below it a field has no pattern, and is never called normal.
 SEVERE_DB = -12.0
 _FEWEST_FOR_A_PATTERN = 3  # sectors
@@ -173,7 +175,8 @@ class Fields:
         sectors, counted = self.sectors, self.valued & self.sectors.shows_loss
         lost = divided((counted & (sectors.p < _DEPRESSED_P)).sum(axis=2), counted.sum(axis=2))
         height_p = sectors.comparable(self.limits.indices.height.p(self.indices.height))
-        low = (height_p < _DEPRESSED_P) | (lost >= _MOST_OF_THE_FIELD)
+        slight = (self.model.metric == "slope") & (self.general_height > _SLIGHT_DB)
+        low = (height_p < _DEPRESSED_P) & ~slight | (lost >= _MOST_OF_THE_FIELD)
         if scales.blind_value(self.model.metric) is not None:
             in_db = scales.deviation("slope", sectors.value, sectors.expected)
             low |= height.near_top(self.model, in_db) < SEVERE_DB

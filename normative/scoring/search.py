@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from vfcortex.arrays import Array
 from vfcortex.normative.model import scales
-from vfcortex.normative.model.measures import Measure
+from vfcortex.normative.model.measures import Measure, Place
 from vfcortex.normative.model.mixed_model import MixedModel
 from vfcortex.normative.model.predictive import Predictive, divided, mean
 from vfcortex.normative.model.region_tests import BETWEEN_EYES, RegionTests
@@ -43,6 +44,7 @@ class Finding:
     region: str
     where: str
     measures: tuple[Measure, ...]
+    places: frozenset[Place]
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +105,7 @@ def ring_scotoma(profile: Fields, scan: int, searched: Array, share: float) -> F
     if not (p < BORDERLINE).any():
         return None
     scope, region = _best(scores, p, weights)
-    named, name = (
-        np.flatnonzero(_named(tests, residual, scope, region)),
-        tests.regions.names[region],
-    )
-    return Finding(float(np.nanmin(p)), name, f"in {name}", tuple(model.measures[i] for i in named))
+    return _finding(model, p, region, _named(tests, residual, scope, region))
 
 
 def against_fellow(
@@ -225,19 +223,32 @@ def _search(
         if high := _too_high(tests, limits, scores, weights, residual, own, scores[scope, region]):
             named, region = tests.scopes.inside[:, high[0]], high[1]
         else:
+            named, across = _named(tests, residual, scope, region), None
+            # The tests discount a loss that the whole field shares, so the best one can be local
+            # in an eye that is low everywhere.
             depressed = whole.depressed & np.isin(np.arange(len(measure_p)), measure[kept])
-            if depressed.any() and np.nanmin(p[:, 0]) < OUTSIDE:
-                named, region = depressed, 0
-            else:
-                named = _named(tests, residual, scope, region)
-            name, where = model.regions.names[region], f"in {model.regions.names[region]}"
+            if 2 * depressed[named].sum() > named.sum() and np.nanmin(p[:, 0]) < OUTSIDE:
+                named, region = named | depressed, 0
             if region == 0:
-                where = _whole_field_words(tests, scores, p, whole.spared[named].any())
-            chosen = tuple(model.measures[i] for i in np.flatnonzero(named))
-            findings.append(Finding(float(np.nanmin(p)), name, where, chosen))
+                rest = not kept[named[measure]].all()
+                across = _whole_field_words(tests, scores, p, whole.spared[named].any(), rest)
+            findings.append(_finding(model, p, region, named, across))
         kept &= ~(named[measure] & model.regions.inside[place, region])
     assert first is not None
     return Search(findings, measure_p, *first)
+
+
+def _finding(
+    model: MixedModel, p: Array, region: int, named: Array, across: str | None = None
+) -> Finding:
+    name = model.regions.names[region]
+    return Finding(
+        p=float(np.nanmin(p)),
+        region=across or name,
+        where=f"across {across}" if across else f"in {name}",
+        measures=tuple(compress(model.measures, named)),
+        places=frozenset(compress(model.places, model.regions.inside[:, region])),
+    )
 
 
 def _best(scores: Array, p: Array, weights: Array) -> tuple[int, int]:
@@ -291,11 +302,14 @@ def _named(tests: RegionTests, residual: Array, scope: int, region: int) -> Arra
     return np.asarray(named)
 
 
-def _whole_field_words(tests: RegionTests, scores: Array, p: Array, spared: bool) -> str:
-    if len(tests.regions.names) == 1:
-        return "across the measured field"
+def _whole_field_words(
+    tests: RegionTests, scores: Array, p: Array, spared: bool, rest: bool
+) -> str:
+    """``rest`` is whether part of the field has been named already."""
+    if rest or len(tests.regions.names) == 1:
+        return "the rest of the field" if rest else "the measured field"
     local = np.where(tests.regions.kinds == "field", np.nan, p)
     if not spared or not (local < OUTSIDE).any():
-        return f"across {WHOLE_FIELD}"
+        return WHOLE_FIELD
     lowest = tests.regions.names[_best(scores, local, tests.weights)[1]]
-    return f"across most of the field, and lowest in {lowest}"
+    return f"most of the field, and lowest in {lowest}"

@@ -92,7 +92,10 @@ def judge_fellow(p: float, findings: Sequence[Finding], measures: Collection[Mea
 def could_be_missed(metric: str, detectable: dict[str, float]) -> str:
     """A sentence on the losses that `search.detectable` gives."""
     parts = []
-    for kind, where in (("quarter", "over a quarter of the field"), ("sector", "in one sector")):
+    for kind, where in (
+        ("quarter", "over a quarter of the field"),
+        ("sector", "in a typical sector"),
+    ):
         if np.isfinite(loss := detectable.get(kind, np.nan)):
             size = f"{1 - 10 ** (loss / 20):.0%} ({-loss:.1f} dB)"
             if metric != "slope":
@@ -152,9 +155,11 @@ def _subject(metric: str, findings: Sequence[Finding], measures: Collection[Meas
 
 
 def _places(findings: Sequence[Finding], areas: bool) -> str:
+    """Where some findings are. One that lies within a stronger one is not told again."""
     by_place = defaultdict(list)
     for finding in findings:
-        by_place[finding.where].append(finding)
+        around = next(other for other in findings if finding.places <= other.places)
+        by_place[around.where].append(finding)
     places = [(where, areas_of(theirs)) for where, theirs in by_place.items()]
     if len(places) > _MOST_PLACES_NAMED:
         rest = {area for _, theirs in places[_MOST_PLACES_NAMED - 1 :] for area in theirs}

@@ -1,4 +1,4 @@
-"""The time, size and length of a scored visit's report: python benchmarks/reports.py"""
+"""The time, size and length of a scored visit's clinic report: python benchmarks/reports.py"""
 
 import re
 import statistics
@@ -22,7 +22,7 @@ from vfcortex.simulate.study import simulate_study
 
 MOST_SECONDS = 0.7
 MOST_KILOBYTES = 300
-MOST_PAGES = 12
+MOST_PAGES = 8
 
 
 def scanned(folder: Path) -> Measurement:

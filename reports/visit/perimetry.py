@@ -202,6 +202,8 @@ def _maps(
     strips = third.inset(10, 0).cut_top(18)[1].cut_top(64)[0].rows(2, 8)
     _SHADINGS[row["perimetry_scale"]].key(page, strips[0])
     scale.key(page, strips[1])
+    note = "Blue is unsure: at the rim, or where healthy people vary widely or do not respond."
+    page.text(third.inset(10, 0).cut_top(90)[1], note, size=6.5, colour=MUTED)
 
     page, box = flow.take(0.48 * height, gap=2)
     first, second, third = box.columns(3, 6)

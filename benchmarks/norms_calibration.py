@@ -150,6 +150,7 @@ def detection(board: Scoreboard) -> None:
             in_turn("quadrant", 0.5, frequencies=[3.0]),
             (None, None),
         ),
+        "the central 9.5° at half": ([Loss(lambda x, y: np.hypot(x, y) < 9.5, 0.5)], (None, None)),
         "the whole field at half": (in_turn("field", 0.5), (None, None)),
         "a quadrant down by a quarter, against the fellow eye": (
             in_turn("quadrant", 0.75),

@@ -19,6 +19,7 @@ from vfcortex import Measurement, VfcortexWarning, build_norms, score_sectors
 sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from norms_real_people import QUADRANTS, RINGS, HcpPeople, perimetry_table
 
+DATA = Path(__file__).parents[2] / "shared" / "data"
 # Release 1.0.0, given the same tables, called V1 outside normal limits for this many of the 40.
 FOUND_BY_RELEASE_1_0 = 31
 DRAWS = {7: 30, 20: 12, 60: 8}
@@ -87,7 +88,7 @@ def perimetry(board: Scoreboard, folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", VfcortexWarning)
-    data = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parents[2] / "shared" / "data"
+    data = Path(sys.argv[1]) if sys.argv[1:] else DATA
     scoreboard = Scoreboard()
     for part, place in ((hcp, data / "hcp-cohort"), (perimetry, data / "perimetry")):
         if place.is_dir():

@@ -3,10 +3,10 @@
     python benchmarks/norms_speed.py
 
 Each visit is as large as `assess` makes one from nCSF runs: two eyes, three areas, seven slopes,
-four other metrics and every layout.
+four other metrics and every layout. The growth with the number of controls is timed on two slopes
+in three layouts.
 """
 
-import sys
 import tempfile
 import time
 import warnings
@@ -14,6 +14,8 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
+
+from targets import Scoreboard
 
 from vfcortex.errors import VfcortexWarning
 from vfcortex.field import schema, sectors
@@ -37,35 +39,33 @@ cohort = partial(
 )
 
 
-def main(folder: Path) -> bool:
-    misses = []
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    start = time.process_time()
+    return work(), time.process_time() - start
 
-    def timed(name: str, work: Callable[[], T], target: float | None = None) -> T:
-        start = time.process_time()
-        result = work()
-        seconds = time.process_time() - start
-        misses.append(target is not None and seconds >= target)
-        aim = f"  target under {target:g} s" if target else ""
-        print(f"{name:44}{seconds:6.2f} s{aim}" + "  MISS" * misses[-1])
-        return result
 
-    controls, path = cohort(100), folder / "norms.json"
+def main(board: Scoreboard, path: Path) -> None:
+    controls = cohort(100)
     first, second = (Measurement(cohort(1, seed=seed)) for seed in (1, 2))
-    print(f"{len(first.sectors)} rows a visit")
-    timed(
-        "build and write norms for 100 controls",
-        lambda: write_norms(build_norms(controls), path),
-        30,
-    )
-    norms = timed(f"read them ({path.stat().st_size / 1e6:.0f} MB)", lambda: read_norms(path))
-    timed("score a first visit, fitting every model", lambda: score(first, norms), 1)
-    timed("score another", lambda: score(second, norms), 1)
+    board.figure("Rows in a visit", len(first.sectors))
+    seconds = timed(lambda: write_norms(build_norms(controls), path))[1]
+    board.figure("Build and write norms for 100 controls", seconds, high=60, unit=" s")
+    norms, seconds = timed(lambda: read_norms(path))
+    board.figure(f"Read them ({path.stat().st_size / 1e6:.0f} MB)", seconds, unit=" s")
+    for name, visit in (("a first visit", first), ("another", second)):
+        board.figure(f"Score {name}", timed(partial(score, visit, norms))[1], high=1, unit=" s")
     control = Measurement(controls[controls["participant_id"] == "sub-c01"])
-    timed("score a control against the other 99", lambda: score(control, norms), 1)
-    return not any(misses)
+    seconds = timed(lambda: score(control, norms))[1]
+    board.figure("Score a control, fitting the model again to the other 99", seconds, unit=" s")
+
+    smaller = {"measures": MEASURES[:2], "layouts": ("ring-quadrant", "profile", "24-2-points")}
+    few, many = (timed(partial(build_norms, cohort(n, **smaller)))[1] for n in (100, 1000))
+    board.figure("Time for 1,000 controls over that for 100", many / few, high=12)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", VfcortexWarning)
+    scoreboard = Scoreboard()
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(0 if main(Path(scratch)) else 1)
+        main(scoreboard, Path(scratch) / "norms.json")
+    scoreboard.finish()

@@ -54,7 +54,7 @@ def test_five_bare_controls_score_a_patient_and_each_other(command, tmp_path):
     )
     assert command("norms", "build", controls, "-o", tmp_path / "n.json").status == 0
     done = command("norms", "score", controls, case, "--norms", tmp_path / "n.json", "-o", tmp_path)
-    assert "sub-p01 ses-1 OD V1: outside" in done.out
+    assert "sub-p01 ses-1 OD: outside" in done.out
     assert "right half" in done.out
     assert "against the others: sub-c01, sub-c02, sub-c03, sub-c04, sub-c05\n" in done.out
     rows, summary = read(tmp_path / "sectors.tsv"), read(tmp_path / "summary.tsv")
@@ -75,6 +75,20 @@ def test_the_check_names_an_outlier_and_draws_the_normal_field(command, tmp_path
     assert "Detectable loss (dB)" in pdf.text
     assert "?" not in pdf.text
     assert not pdf.overlaps()
+
+
+def test_the_check_prints_the_formula_and_an_export_scores(command, tmp_path):
+    table = simulate_cohort(8, areas=["V1", "V2"], layouts=["quadrant"])
+    full, export = tmp_path / "n.json", tmp_path / "export.json"
+    command("norms", "build", written(tmp_path / "c.tsv", table), "-o", full)
+    assert command("norms", "export", full, "-o", export).status == 0
+    for file in (full, export):
+        said = command("norms", "check", file).out
+        assert "working ~ 0 + cell + age + (1 | person:visit:eye) + " in said
+        assert "Leave-one-out false alarms" in said
+    case = written(tmp_path / "p.tsv", patient(Loss(everywhere, 0), layouts=["quadrant"]))
+    assert command("norms", "score", case, "--norms", export, "-o", tmp_path / "o").status == 0
+    assert list(read(tmp_path / "o" / "overall.tsv")["verdict"]) == ["outside"]
 
 
 def test_an_input_is_never_replaced(command, tmp_path):

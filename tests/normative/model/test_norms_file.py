@@ -39,7 +39,7 @@ def test_the_file_reads_back_and_says_nothing_of_who_or_when(norms, controls, tm
     ("damage", "words"),
     [
         (lambda n: n.update(format="other"), "not a vfcortex norms file"),
-        (lambda n: n.update(format_version=2), "Upgrade"),
+        (lambda n: n.update(format_version=99), "Upgrade"),
         (lambda n: n.pop("simulated"), "damaged at simulated"),
         (lambda n: n["references"][0]["observations"][0]["value"].pop(), "one value"),
         (lambda n: n["references"][0].update(observations=[]), "fewer than 5"),
@@ -58,10 +58,11 @@ def test_a_damaged_file_is_refused(norms, tmp_path, damage, words):
     ("change", "words"),
     [
         ({"protocol": "checkerboards"}, "protocol"),
-        ({"mapping": "prf"}, "prf mapping"),
+        ({"mapping": "prf"}, "mapping 'prf'"),
         ({"units": "raw"}, "units"),
-        ({"stimulus_radius": 10.0}, "stimulus_radius"),
-        ({"eye": "OU"}, "binocular viewing"),
+        ({"stimulus_radius": 10.0}, "stimulus radius 10"),
+        ({"hrf": "glover"}, "HRF"),
+        ({"eye": "OU"}, "viewing 'binocular'"),
         ({"simulated": False}, "cannot score real data"),
         ({"spatial_frequency": 6.0}, "shares no measure"),
     ],
@@ -81,10 +82,11 @@ def test_a_table_that_does_not_say_it_is_simulated_is_real(norms):
     [({"age": 90}, "Age 90 is outside"), ({"age": np.nan}, "No age"), ({"site": "B"}, "site")],
 )
 def test_a_lesser_mismatch_is_warned_of_and_kept_for_the_page(norms, change, words):
-    assert check_compatible(patient().assign(**ABOUT), norms) == []
+    table = patient(population=None).assign(**ABOUT, age=45)
+    assert check_compatible(table, norms) == []
     with pytest.warns(VfcortexWarning, match=words):
-        result = score_sectors(patient().assign(**ABOUT | change), norms)
-    assert words in result.info["norms"]["notes"][0]
+        result = score_sectors(table.assign(**change), norms)
+    assert words in " ".join(result.info["notices"] + result.info["norms"]["notes"])
 
 
 def test_what_the_norms_lack_is_left_unscored(norms):
@@ -109,7 +111,7 @@ def test_only_reliable_controls_go_into_norms(controls, norms):
         (lambda t: t[t["participant_id"] < "sub-c05"], "4 of the 5 controls"),
         (lambda t: t.assign(group="patient"), "no participant in the group"),
         (lambda t: t.assign(simulated=t["participant_id"] < "sub-c05"), "mixes simulated"),
-        (lambda t: t.assign(protocol=t["participant_id"]), "differs in protocol"),
+        (lambda t: t.assign(protocol=t["participant_id"]), "have protocol"),
         (lambda t: t.assign(mapping=t["participant_id"]), "no sector that 5 controls"),
         (lambda t: pd.concat([t, t]), "repeats a sector"),
         (lambda t: t.assign(value=1e300), "beyond"),

@@ -19,9 +19,10 @@ def test_repeat_visits_give_back_the_planted_variances(norms):
     limits = retest(norms, patient())
     assert limits.repeated
     assert limits.gain_df == 300
-    assert np.sqrt(limits.gain_variance) == pytest.approx(DB * 0.1, rel=0.1)
-    assert np.sqrt(limits.sector_variance) / limits.loading == pytest.approx(DB * 0.08, rel=0.15)
-    assert limits.correlation[0, 1] == pytest.approx(0.5, abs=0.1)
+    covariance = limits.covariance / np.outer(limits.loading, limits.loading) / DB**2
+    assert np.sqrt(np.diag(covariance)) == pytest.approx(np.hypot(0.1, 0.08), rel=0.1)
+    # Neighbours share the day's gain and half of the rest.
+    assert covariance[0, 1] == pytest.approx(0.1**2 + 0.5 * 0.08**2, rel=0.15)
 
 
 def test_a_lone_sector_carries_gain_and_sector_together(norms):

@@ -101,7 +101,9 @@ def test_a_blind_eye_is_outside_with_its_pattern_withheld(norms):
 
 @pytest.mark.parametrize("gain", [2, 5])
 def test_a_high_gain_is_not_abnormal(norms, gain):
-    people = simulate_cohort(60, seed=5, prefix="sub-p", losses=[Loss(everywhere, gain)])
+    people = simulate_cohort(
+        60, Population(), seed=5, prefix="sub-p", losses=[Loss(everywhere, gain)]
+    )
     result = scored(people, norms)
     assert (result.tables["verdicts"]["verdict"] != "outside").all()
     assert (result.sectors["pattern_p"] < 0.05).mean() < 0.08
@@ -162,7 +164,7 @@ def test_a_blind_spot_is_compared_only_with_the_same_eyes():
     assert result.sectors["z"].abs().max() < 1.5
 
 
-def test_the_eye_is_judged_across_measures_and_allows_for_their_number():
+def test_the_eye_is_judged_across_measures():
     design = {"measures": [("slope", 0.3), ("slope", 3.0), ("auc", None), ("sfp", None)]}
     table = patient(**design)
     table.loc[
@@ -171,7 +173,7 @@ def test_the_eye_is_judged_across_measures_and_allows_for_their_number():
     result = scored(table, build(simulate_cohort(15, **design)))
     summary = result.tables["summary"]
     assert summary["verdict"].tolist() == ["within", "outside", "within", "within"]
-    assert verdict(result).p == pytest.approx(6 * summary["p"][1])
+    assert verdict(result).p == summary["p"][1]
     assert "at 3 cpd" in verdict(result).reason
 
 

@@ -34,6 +34,7 @@ YEARS = {
 }
 
 _NUMBER = re.compile(r"([+-]?)\s*([.,]?\d(?:[\d.,' ]*\d)?\.?)(e[+-]?\d+)?\s*(\D*)")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?(e[+-]?\d+)?", re.ASCII)
 _SIGNS = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'"})
 _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*")
 
@@ -60,6 +61,8 @@ def parse_number(
 
     ``marks`` are the decimal marks known to be used in the same file.
     """
+    if "," not in marks and _PLAIN.fullmatch(text):  # nearly every cell, and ten times faster
+        return float(text), None
     if re.fullmatch(r"[+-]?inf(inity)?", text, flags=re.IGNORECASE):
         return float(text), None
     match = _match(text)

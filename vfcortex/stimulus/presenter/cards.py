@@ -92,12 +92,12 @@ def geometry_card(screen: Screen, radius: float) -> Array:
         reach = 0.02 if number in (0, 10) else 0.008
         card.line((place, -reach), (place, reach))
         card.line((-reach, place), (reach, place))
-    for x, y, words in ((0, 0.42, "TOP"), (-0.36, 0, "LEFT"), (0.36, 0, "RIGHT")):
-        card.text(x, y, words, 0.05)
-    card.text(0, -0.44, "BOTTOM", 0.05)
-    card.text(0, 0.34, "This must read normally", 0.05)
-    card.text(0, 0.28, "from inside the bore", 0.05)
-    card.text(0, -0.27, f"Each ruler must be {length:g} cm long on the screen.")
-    card.text(0, -0.32, f"The circle is at {radius:g}°.")
-    card.text(0, -0.36, "Each eye must see all of it.")
+    sides = {"TOP": (0, 0.4), "BOTTOM": (0, -0.4), "LEFT": (-0.36, 0), "RIGHT": (0.36, 0)}
+    for side, (x, y) in sides.items():
+        card.text(x, y, side, 0.05)
+    card.text(0, 0.315, "This must read normally", 0.04)
+    card.text(0, 0.265, "from inside the bore", 0.04)
+    card.text(0, -0.255, f"Each ruler must be {length:g} cm long on the screen.")
+    card.text(0, -0.295, f"The circle is at {radius:g}°.")
+    card.text(0, -0.335, "Each eye must see all of it.")
     return screen.mirrored(card.levels())

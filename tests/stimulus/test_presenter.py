@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from declared import undeclared
+from drawn_pdf import Pdf
 from presenter_site import REFRESH, InstantWindow, pulses, site_file
 from scipy import stats
 from studies import FUNC, one_visit, values
@@ -242,7 +243,8 @@ def test_its_events_go_through_assess_to_the_right_field(
     for path in (*(study / FUNC).iterdir(), *study.glob("sub-a/ses-1/func/*")):
         path.unlink()
     keys = pulses(n_volumes) + ([(3 + escape, "escape")] if escape else [])
-    events = present(keys=keys, scanner={"dummy_pulses": 4, "dummy_volumes_saved": True}).events
+    scanner = {"dummy_pulses": 4, "dummy_volumes_saved": True}
+    events = present("--attention-task", keys=keys, scanner=scanner, freezes=[(50, 0.25)]).events
 
     truth = pd.read_csv(next(study.glob("derivatives/truth/**/*.tsv")), sep="\t")
     response = bold_response(pd.read_csv(events, sep="\t"), np.arange(n_volumes, dtype=float))
@@ -263,3 +265,24 @@ def test_its_events_go_through_assess_to_the_right_field(
     found = values(visit.sectors, "quadrant")
     assert found.pop("upper-right") < 0.7
     assert found.to_numpy() == pytest.approx(2, rel=0.15)
+    text = " ".join(" ".join(Pdf(next(tmp_path.glob("out/sub-a/*/*.pdf"))).texts).split())
+    targets = read_presentation(events).targets
+    assert f"Dropped frames: 15. Attention targets missed: {targets} of {targets}" in text
+    assert ("cut short at 200 of 304 s" in text) == bool(escape)
+    assert ("The scan stopped at 200 of 304 s" in text) == (n_volumes == 200)
+
+
+def test_a_prf_run_that_was_cut_short_still_maps_the_field(present, tmp_path):
+    runs = {"gratings": 1, "prf": 1}
+    study = one_visit(tmp_path / "bids", runs=runs, mesh_level=5, tr=1.0, noise=0.2)
+    for path in study.glob("task-prf_aperture.*"):
+        path.unlink()
+    for path in (study / FUNC).glob("*task-prf*"):
+        path.rename(str(path).replace("run-01", "run-1"))
+    assert present(name="prf", keys=[*pulses(352), (3 + 300, "escape")]).status == 0
+    visit = vfcortex.measure(study, "a", settings=vfcortex.Settings(mapping="prf"))
+    truth = pd.read_csv(next(study.glob("derivatives/truth/**/*.tsv")), sep="\t")
+    found = visit.tables["vertices"].merge(truth, on=["hemi", "vertex"], suffixes=("", "_true"))
+    errors = np.hypot(found["x"] - found["x_true"], found["y"] - found["y_true"]).dropna()
+    # The atlas alone is out by a quarter of the eccentricity.
+    assert len(errors) > 100 and (errors / found["eccentricity_true"]).median() < 0.125

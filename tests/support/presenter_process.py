@@ -125,13 +125,13 @@ class Console:
             self._process, self.busy = None, False
 
 
-def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False):
+def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False, skip=0):
     """Watch PsychoPy's flips once a run has begun.
 
     With ``moments``, the clock stands still but for a jump to each of these times in the run, at
     which a picture is taken. ``blocks`` are onsets that replace the protocol's, to make a short
     run. With ``stall_every``, one flip in so many is held up. ``watch`` notes whether each flip
-    showed a pattern.
+    showed a pattern. ``skip`` leaves out so many seconds at the start of the run.
     """
     from psychopy import core, visual
 
@@ -146,7 +146,7 @@ def _spy(patch, seen, *, moments=None, blocks=None, stall_every=0, watch=False):
         state["zero"] = zero
         if due:
             state["now"] = zero + due.pop(0)
-        return real_clock(zero, *arguments)
+        return real_clock(zero - skip, *arguments)
 
     def flip(window, **options):
         running = state["zero"] is not None

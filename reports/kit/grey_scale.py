@@ -152,7 +152,8 @@ class GreyScale:
             for shape, own in zip(self.shapes, given, strict=True):
                 inside = shape.contains(x, y)
                 values[inside], tested[inside] = own, True
-            return values, tested
+            # No ring holds the very centre. Left white, it would look like foveal sparing.
+            return values, tested | (np.hypot(x, y) < sectors.RING_EDGES[0])
         points = self._distinct()
         centres = np.array([self.shapes[index].centre for index in points])
         spacing = np.array([getattr(self.shapes[index], "side", 0) for index in points])

@@ -48,14 +48,13 @@ def rings_and_quadrants(page: Page, box: Box, panels: list[Panel]) -> None:
             page.rect(cell.inset(0, 0.5), fill=fill)
             at_floor = not scored and panel.marks(layout).get(sector) is Mark.FLOOR
             shown, ink = "< floor" if at_floor else number(value, 1), ink_on(fill)
-            page.label(
-                *cell.centre, shown, size=_SIZE, colour=ink, align="centre", width=cell.width
-            )
+            room = cell.width - 3 * at_floor
+            page.label(*cell.centre, shown, size=_SIZE, colour=ink, align="centre", width=room)
 
 
 def between_eyes_height(visit: VisitView, width: float) -> float:
     """The height, in points, that `between_eyes` needs."""
-    words = text.height(_fellow_verdicts(visit), width, _SIZE) if _fellow_verdicts(visit) else 0
+    words = text.height(_fellow_verdicts(visit), width, _SIZE)
     return _HEADING + words + _DIFFERENCES * bool(_pair(visit))
 
 

@@ -8,6 +8,7 @@ from vfcortex.models.glm.hrf import SPM, Hrf
 from vfcortex.models.glm.slope import fit_slope
 from vfcortex.quality.judgement import check_timing
 from vfcortex.quality.timing import best_timing, fit_timing
+from vfcortex.simulate.noise import autoregressive
 from vfcortex.simulate.responses import haemodynamics
 from vfcortex.stimulus.sequences import sequence
 
@@ -47,6 +48,22 @@ def test_a_periodic_run_in_good_time_is_never_faulted(gain):
     statuses = {check_timing(timed(run)).status for run in runs}
     assert statuses <= ({"not-checked", "passed"} if gain > 0 else {"not-checked"})
     assert gain < 3 or statuses == {"passed"}
+
+
+def test_slow_noise_in_a_blind_eye_is_not_taken_for_a_mistimed_response():
+    """A short run with many regressors, whose residuals are much whiter than its noise."""
+    rng, shown = np.random.default_rng(0), sequence("ncsf", run=1)
+    n, fits = int(shown.duration / 2), []
+    for _ in range(24):
+        sectors = autoregressive((20, n), 1.5, 2.0, rng) + autoregressive((1, n), 6.0, 2.0, rng)
+        regions = np.vstack([sectors.sum(axis=0), sectors])
+        run = Run(regions, 2.0, shown.events, confounds=autoregressive((6, n), 200.0, 2.0, rng).T)
+        fits.append(fit_timing(run, regions, SPM, 128.0))
+    # With no response, χ² has a mean of its degrees of freedom.
+    whole_field = np.mean([each.chi_squared[:, 0] / each.n_terms for each in fits])
+    assert whole_field == pytest.approx(1, abs=0.25)
+    eyes = [fits[first : first + runs] for runs in (1, 4) for first in range(0, 24, runs)]
+    assert {check_timing(best_timing(eye)).status for eye in eyes} <= {"not-checked", "passed"}
 
 
 def test_an_hrf_file_has_the_same_clock_as_in_the_glm():

@@ -28,8 +28,12 @@ _SHAPE_DELAYS = np.arange(-4.0, 4.1, 0.5)
 _DISPERSIONS = (0.35, 1.0, 2.0)  # s
 _UNDERSHOOTS = (0.0, 1 / 6, 0.35)
 _NOISE_MEMORY = 6.0  # s, the span of the autoregressive model
+_BIAS_STEPS = 3  # of the correction to its coefficients, which changes little thereafter
 # The p at which a response is clear enough to time. The best of some thousand fits is tested.
 _RESPONSE_P = 1e-7
+# Standard errors by which it must also rise with contrast. Slow noise that fits many free
+# amplitudes by chance seldom does that too.
+_RISE_Z = 4.0
 # Fits within this χ² of the best are compatible with the data: 99.3% for three parameters.
 _COMPATIBLE = 12.0
 # A regular design matches itself again a cycle later, so a far delay must win by this χ², and by
@@ -46,7 +50,7 @@ class TimingFits:
     chi_squared : (candidate, region)
         Twice the log likelihood ratio, against no response.
     direction : (candidate, region)
-        Positive if the signal rises with the stimulus.
+        The z of the √C term alone, which is positive if the signal rises with the stimulus.
     kept : (candidate,)
         The share of the slope that the GLM would find, if that candidate were true.
     n_terms
@@ -97,7 +101,7 @@ def fit_timing(run: Run, series: Array, hrf: Hrf, high_pass: float | None) -> Ti
     assumed = responses(hrf, np.zeros(1))[0]
     drive = _without(nuisance, assumed[0])
     model = linalg.orth(np.column_stack([nuisance, assumed.T]))
-    coefficients = _autoregression(_without(model, series), run.tr)
+    coefficients = _autoregression(series, model, run.tr)
     white_nuisance = linalg.orth(_whiten(nuisance.T, coefficients).T)
     data = _without(white_nuisance, _whiten(series, coefficients))
     n_terms = len(assumed) - 1
@@ -108,12 +112,14 @@ def fit_timing(run: Run, series: Array, hrf: Hrf, high_pass: float | None) -> Ti
         terms, cross = design[:, 1:], design @ data.T
         gram = terms @ terms.swapaxes(1, 2) + 1e-9 * np.eye(n_terms)
         explained = (cross[:, 1:] * np.linalg.solve(gram, cross[:, 1:])).sum(axis=1)
-        left = 1 - explained / np.vecdot(data, data).clip(1e-30)
+        left = (1 - explained / np.vecdot(data, data).clip(1e-30)).clip(1e-12)
         true = _without(nuisance, candidates[:, 0])
         # The lesser of the plateau that the GLM finds, and the two responses' correlation. A deep
         # undershoot makes the first large however badly the shapes match.
         norms = np.linalg.norm(true, axis=1).clip(np.linalg.norm(drive)) * np.linalg.norm(drive)
-        return -dof * np.log(left.clip(1e-12)), cross[:, 0], true @ drive / norms.clip(1e-30)
+        variance = np.outer(np.vecdot(design[:, 0], design[:, 0]), np.vecdot(data, data)) / dof
+        z = cross[:, 0] / np.sqrt(variance * left).clip(1e-30)
+        return -dof * np.log(left), z, true @ drive / norms.clip(1e-30)
 
     fits = [fit(responses(hrf, _DELAYS))]
     fits += [fit(responses(shape, _SHAPE_DELAYS)) for shape in _other_shapes()]
@@ -124,7 +130,8 @@ def fit_timing(run: Run, series: Array, hrf: Hrf, high_pass: float | None) -> Ti
 def best_timing(runs: Sequence[TimingFits]) -> Timing | None:
     """The timing of some runs together, in the region that responds most clearly, if any does."""
     either_sign = np.sum([run.chi_squared for run in runs], axis=0)
-    rising = np.where(np.sum([run.direction for run in runs], axis=0) > 0, either_sign, 0.0)
+    rise = np.sum([run.direction for run in runs], axis=0) / np.sqrt(len(runs))
+    rising = np.where(rise > 0, either_sign, 0.0)
     region = rising.max(axis=0).argmax()
     either_sign, support = either_sign[:, region], rising[:, region]
     delays = np.concatenate([_DELAYS, np.tile(_SHAPE_DELAYS, len(_other_shapes()))])
@@ -132,7 +139,8 @@ def best_timing(runs: Sequence[TimingFits]) -> Timing | None:
     if support.max() - either_sign[near].max() < max(_DECISIVE, 0.1 * support.max()):
         # Unstimulated or blind cortex may dim with the stimulus, which is no delay.
         support = np.where(near & (support.max() >= either_sign[near].max()), support, 0.0)
-    if support.max() < special.chdtri(sum(run.n_terms for run in runs), _RESPONSE_P):
+    clear = support.max() >= special.chdtri(sum(run.n_terms for run in runs), _RESPONSE_P)
+    if not clear or rise[support.argmax(), region] < _RISE_Z:
         return None
     compatible = support > support.max() - _COMPATIBLE
     cost = (1 - np.mean([run.kept for run in runs], axis=0)).clip(0, 1)
@@ -180,14 +188,30 @@ def _without(basis: Array, rows: Array) -> Array:
     return np.asarray(flat - (flat @ basis) @ basis.T).reshape(rows.shape)
 
 
-def _autoregression(residuals: Array, tr: float) -> Array:
-    """Yule-Walker coefficients, from the mean autocorrelation of (region, volume) residuals."""
-    order, n = max(1, round(_NOISE_MEMORY / tr)), residuals.shape[1]
-    products = np.array(
-        [np.vecdot(residuals[:, k:], residuals[:, : n - k]) for k in range(order + 1)]
-    )
-    correlation = (products / products[0].clip(1e-30)).mean(axis=1)
-    return np.asarray(linalg.solve_toeplitz(np.r_[1 + 1e-6, correlation[1:-1]], correlation[1:]))
+def _autoregression(series: Array, model: Array, tr: float) -> Array:
+    """Yule-Walker coefficients of the noise in (region, volume) series.
+
+    Noise that is taken for whiter than it is passes for a response, at some delay or other, and
+    would fail a blind eye. So the coefficients come from the region that varies most, which is the
+    largest and has the slowest noise. And since the orthonormal (volume, k) ``model`` takes slow
+    noise with it, they are adjusted until the residuals that they predict match those observed.
+    """
+    order, n = max(1, round(_NOISE_MEMORY / tr)), series.shape[1]
+    residuals = _without(model, series)
+    largest = residuals[np.vecdot(residuals, residuals).argmax()]
+
+    def yule_walker(products: Array) -> Array:
+        sums = np.array([np.trace(products, lag) for lag in range(order + 1)])
+        correlation = sums[1:] / max(sums[0], 1e-30)
+        return np.asarray(linalg.solve_toeplitz(np.r_[1 + 1e-6, correlation[:-1]], correlation))
+
+    coefficients = observed = yule_walker(np.outer(largest, largest))
+    for _ in range(_BIAS_STEPS):
+        spectrum = np.abs(fft.rfft(np.r_[1, -coefficients], 8 * n)).clip(1e-3) ** -2
+        covariance = linalg.toeplitz(fft.irfft(spectrum)[:n])
+        expected = _without(model, _without(model, covariance).T)
+        coefficients = coefficients + observed - yule_walker(expected)
+    return coefficients
 
 
 def _whiten(rows: Array, coefficients: Array) -> Array:

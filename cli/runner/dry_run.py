@@ -42,7 +42,9 @@ def dry_run(assessment: Assessment, problems: list[InputError]) -> Iterator[str]
         yield from _group_lines(assessment, dates, own)
         yield from (f"problem: {problem}" for problem in own)
         problems += own
-    yield f"{len(assessment.chosen)} visits, {len(problems)} problems. Nothing was written."
+    counts = {"visit": len(assessment.chosen), "problem": len(problems)}
+    counted = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
+    yield f"{counted}. Nothing was written."
 
 
 def _visit_lines(visit: Visit, assessment: Assessment, problems: list[InputError]) -> list[str]:

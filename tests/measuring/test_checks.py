@@ -6,7 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from declared import undeclared
-from signal_scans import check, copy_run, edit_bold, move_volumes, shift_onsets
+from signal_scans import (
+    add_tissue_contrast,
+    check,
+    copy_run,
+    edit_aperture,
+    edit_bold,
+    move_volumes,
+    percent,
+    shift_onsets,
+)
 from studies import as_volume, one_visit, values
 
 from vfcortex.errors import InputError, VfcortexWarning
@@ -42,10 +51,6 @@ def finding(measurement):
 
 def slope(measurement):
     return values(measurement.sectors, "field")["all"]
-
-
-def percent(data):
-    return 100 * (data / data.mean(axis=1, keepdims=True) - 1)
 
 
 def test_a_sound_visit_passes_and_its_tables_are_declared(reference):
@@ -170,6 +175,15 @@ def test_a_volume_7_mm_from_its_surfaces_is_detected_by_its_response(study):
     assert finding(measured) == "bad-data"
 
 
+def test_a_blind_eyes_volume_is_placed_by_its_anatomy(tmp_path):
+    study = one_visit(tmp_path / "bids", BLIND, mesh_level=5)
+    as_volume(study, voxel=3.0), add_tissue_contrast(study)
+    assert check(measure(study, "a"), "alignment")["status"] == "passed"
+    move_volumes(study, [0, 0, -7])
+    with pytest.warns(VfcortexWarning, match="misaligned"):
+        assert check(measure(study, "a"), "alignment")["value"] == pytest.approx(7, abs=2.5)
+
+
 def test_a_shut_eye_is_not_read_as_blindness(study):
     gaze = wandering_gaze(480, 0.3, np.random.default_rng(0))
     gaze.loc[gaze["time"].between(100, 380), ["x", "y"]] = np.nan
@@ -190,8 +204,7 @@ def test_a_bad_gaze_file_never_costs_the_visit(study, reference, content):
 
 def test_a_flipped_aperture_is_refused_unless_the_check_is_turned_off(tmp_path):
     study = one_visit(tmp_path / "bids", runs={"gratings": 1, "prf": 1}, mesh_level=5)
-    path = study / "task-prf_aperture.npz"
-    np.savez(path, aperture=np.load(path)["aperture"][:, ::-1])
+    edit_aperture(study, lambda frames: frames[:, ::-1])
     with pytest.raises(InputError, match=r"aperture.npz.*up and down are mirrored"):
         measure(study, "a", settings=Settings(mapping="prf"))
     unchecked = measure(study, "a", settings=Settings(mapping="prf", maps_convention="unchecked"))

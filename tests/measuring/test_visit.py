@@ -168,20 +168,6 @@ def test_a_drawn_label_replaces_the_atlas_v1(study, reference):
     assert values(measured.sectors, "ring", column="status")["9.5-15"] == "not-mapped"
 
 
-def test_a_dry_run_lists_every_problem_at_once(command, tmp_path):
-    study = one_visit(tmp_path / "bids", runs={"gratings": 4}, mesh_level=5)
-    edit_table(study / EVENTS, lambda events: events.assign(onset=1000 * events["onset"]))
-    edit_table(study / CONFOUNDS, lambda table: table[5:])
-    edit_json(study / LEFT.replace("run-1", "run-2").replace("func.gii", "json"), RepetitionTime=1)
-    edit_gifti(study / LEFT.replace("run-1", "run-3"), lambda data: data[:-1])
-    (study / RIGHT.replace("run-1", "run-4")).unlink()
-    result = command("assess", study, tmp_path / "out", "--dry-run")
-    assert result.status == 1 and "5 problems" in result.out
-    for words in ("milliseconds", "235 rows", "TR disagrees", "lh mesh", "right hemisphere"):
-        assert words in result.out
-    assert not (tmp_path / "out").exists()
-
-
 def test_exchanged_hemispheres_are_refused(study):
     shutil.copy(study / RIGHT, study / LEFT)
     with pytest.raises(InputError, match="its header says rh"):

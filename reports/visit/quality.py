@@ -23,11 +23,11 @@ _PARTLY_JUDGED = {
 _NEEDS_SERIES = {"mean_fd": "head motion", "tsnr": "tSNR"}
 # Each check's name on the page, its figure, and what passing it means.
 _CHECKS = {
-    "motion": ("Head motion", "{:.2f} mm", "Mean movement a volume, in the worst run."),
+    "motion": ("Head motion", "{:.2f} mm", "Mean movement between volumes, in the worst run."),
     "signal": ("Signal", "tSNR {:,.0f}", "The signal's scale and noise are possible."),
-    "noise": ("Noise", "{:.2f}%", "The standard error of V1's mean slope."),
+    "noise": ("Noise", "{:.2f}%", "The standard error of V1's mean response."),
     "coverage": ("Coverage", "{:.0%} lost", "The share of V1 with no usable signal."),
-    "timing": ("Timing", "{:+.1f} s", "The response's measured delay, against the onsets."),
+    "timing": ("Timing", "{:+.1f} s", "How much later than expected the response came."),
     "alignment": ("Alignment", "", "The volume lies where the surfaces do."),
     "orientation": ("Orientation", "", "The measured map's sides agree with the anatomy."),
     "volumes": ("Volumes", "", "Every volume holds an image of the brain."),
@@ -70,7 +70,8 @@ def draw(document: Document, visit: VisitView) -> Flow:
         for eye in visit.eyes
     ]
     header = ["Eye", "Finding", "Split-half r", "Vertices left out", "Reason"]
-    flow.table(Table(header, rows, align="llrrl"))
+    shown = len(header) - (not any(row[-1] for row in rows))  # no column of empty reasons
+    flow.table(Table(header[:shown], [row[:shown] for row in rows], align="llrrl"[:shown]))
     space = visit.facts.get("input_space", "not recorded")
     sentences = [wording.sentence(f"Input: {space}"), _dropout(visit), _presentation(visit)]
     flow.paragraph(wording.joined(sentences, " "))
@@ -118,7 +119,7 @@ def _checks(flow: Flow, visit: VisitView) -> None:
         if found[0]["status"] in ("warning", "failed"):
             faulty.append(len(rows))
         rows.append([_name(check), *map(_outcome, worst), _details(found, visit)])
-    header = ["Check", *(wording.EYE_NAMES[eye] for eye in visit.eyes), "What was found"]
+    header = ["Check", *(wording.EYE_NAMES[eye] for eye in visit.eyes), "Meaning"]
     flow.table(Table(header, rows, align="l" * len(header), bold=faulty, size=7))
     flow.paragraph(
         "Seeing and blind eyes meet the same limits. A check that needs a response is not made "
@@ -140,6 +141,7 @@ def _outcome(row: Row | None) -> str:
         return MISSING
     form = _CHECKS.get(row["check"], ("", ""))[1]
     figure = form.format(row["value"]).replace("-", "−") if "value" in row else ""
+    figure = figure.replace("+0.0", "0.0")
     # Spaces that do not break keep each cell on one line.
     return wording.joined([row["status"].replace("-", " "), figure], ", ").replace(" ", " ")
 

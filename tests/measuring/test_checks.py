@@ -175,11 +175,13 @@ def test_a_volume_7_mm_from_its_surfaces_is_detected_by_its_response(study):
     assert finding(measured) == "bad-data"
 
 
-def test_a_blind_eyes_volume_is_placed_by_its_anatomy(tmp_path):
+# V1 lies about 80 mm behind the origin, so a nod of 5° moves it 7 mm.
+@pytest.mark.parametrize("error", [{"millimetres": [0, 0, -7]}, {"pitch": 5}])
+def test_a_blind_eyes_volume_is_placed_by_its_anatomy(tmp_path, error):
     study = one_visit(tmp_path / "bids", BLIND, mesh_level=5)
     as_volume(study, voxel=3.0), add_tissue_contrast(study)
     assert check(measure(study, "a"), "alignment")["status"] == "passed"
-    move_volumes(study, [0, 0, -7])
+    move_volumes(study, **error)
     with pytest.warns(VfcortexWarning, match="misaligned"):
         assert check(measure(study, "a"), "alignment")["value"] == pytest.approx(7, abs=2.5)
 

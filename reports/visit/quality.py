@@ -112,7 +112,8 @@ def _name(check: str) -> str:
 def _checks(flow: Flow, visit: VisitView) -> None:
     flow.heading("Checks on the images")
     made = [row["check"] for row in visit.records("checks")]
-    rows, faulty = [], []
+    rows: list[list[str]] = []
+    faulty = []
     for check in dict.fromkeys([*(name for name in _CHECKS if name in made), *made]):
         found = sorted(visit.records("checks", check=check), key=_concern, reverse=True)
         worst = [next((row for row in found if row["eye"] == eye), None) for eye in visit.eyes]

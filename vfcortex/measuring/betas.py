@@ -75,8 +75,8 @@ def measure_betas(
         _check_alignment(rows, cortex, radius),
         *(Check(name, "not-checked", _NO_SERIES) for name in ("motion", "signal", "timing")),
     ]
-    left_out = {"left_out": int(missing.sum())}
-    return results + Results(maps={"dropout": lost.astype(float)}, checks=checks, quality=left_out)
+    maps = {"dropout": lost.astype(float)}
+    return results + Results(maps=maps, checks=checks, quality={"left_out": int(missing.sum())})
 
 
 def _check_copies(levels: pd.DataFrame, percent: Array, source: str) -> Check:

@@ -118,7 +118,7 @@ def _design_fault(scan: Scan, settings: Settings) -> InputError | None:
     """The error that the GLM would raise for a run's design, which needs no data to find."""
     if scan.kind != "gratings" or len(scan.eyes) > 1:
         return None
-    confounds = scan.confounds and scan.confounds.regressors()
+    confounds = scan.confounds.regressors() if scan.confounds else None
     run = Run(np.empty((0, scan.n_volumes)), scan.tr, scan.events, None, confounds, scan.start_time)
     try:
         slope_design([run], hrf=NAMED.get(str(settings.hrf), SPM), high_pass=settings.high_pass)

@@ -28,7 +28,7 @@ class Results:
     maps: dict[str, Array] = field(default_factory=dict)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
-    quality: dict[str, object] = field(default_factory=dict)
+    quality: dict[str, float] = field(default_factory=dict)
 
     def __add__(self, other: "Results") -> "Results":
         return Results(

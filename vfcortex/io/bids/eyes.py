@@ -167,7 +167,8 @@ def unstated_eyes(runs: Mapping[str, tuple[RunFiles, Mapping[str, str]]]) -> Ite
     runs
         A visit's runs that state no eye, by name: their files and their `eye_like_columns`.
     """
-    labels, suspects = {}, {}
+    labels = {}
+    suspects: dict[str, str] = {}  # for each run, the label that may name its eye
     for name, (run, columns) in runs.items():
         fields = {k: v for path in run.described_files for k, v in inherited_sidecar(path).items()}
         texts = {

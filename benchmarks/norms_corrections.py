@@ -58,6 +58,10 @@ def simulated() -> Iterator[tuple[str, float]]:
 def real(name: str, results: list[Measurement]) -> Iterator[tuple[str, float]]:
     yield f"{name}: healthy eyes outside", percent(eyes(results)["outside"])
     yield f"{name}: sectors at p < 0.01", percent_below(results, "p", 0.01)
+    if name == "perimetry":
+        rows = pd.concat(result.sectors for result in results).dropna(subset="p")
+        worst = (rows["p"] < 0.05).groupby(rows["sector"]).mean().max()
+        yield f"{name}: the worst point's rate at p < 0.05", 100 * worst
 
 
 def real_people() -> dict[str, list[tuple[pd.DataFrame, pd.DataFrame]]]:

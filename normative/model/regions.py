@@ -21,15 +21,17 @@ _COARSE = ("quadrant", "wedge", "ring")
 # also looked for in this layout of 1° rings, as bands of these widths, in rings.
 PROFILE = "profile"
 _BAND_WIDTHS = (2, 3)
-# How the chance of a false alarm is shared between kinds of region.
+# How the chance of a false alarm is shared between kinds of region. The centre is a kind of its
+# own, because optic neuropathies and macular disease begin there.
 _WEIGHTS = {
     "field": 0.1,
-    "half": 0.08,
-    "quarter": 0.3,
-    "ring": 0.1,
+    "half": 0.06,
+    "quarter": 0.27,
+    "centre": 0.12,
+    "ring": 0.05,
     "band": 0.1,
     "patch": 0.02,
-    "sector": 0.4,
+    "sector": 0.38,
 }
 _GRID_RING_EDGES = (0.0, 6.0, 12.0, 18.0, 30.0)  # degrees: a ring for each step of the 24-2 grid
 
@@ -134,7 +136,7 @@ def _rings(layout: str, names: list[str], x: Array, y: Array) -> Iterator[tuple[
         eccentricity = np.array([np.mean(_ring_edges(name)) for name in names])
         edges = sectors.RING_EDGES
     for edge in edges[1:-1]:
-        yield "ring", f"the central {edge:g}°", eccentricity < edge
+        yield "centre", f"the central {edge:g}°", eccentricity < edge
         yield "ring", f"the field beyond {edge:g}°", eccentricity >= edge
     for inner, outer in [*pairwise(edges), *zip(edges, edges[2:], strict=False)]:
         inside = (inner <= eccentricity) & (eccentricity < outer)

@@ -53,8 +53,8 @@ def spearman(a: Array, b: Array) -> float:
 
 
 def kappa(a: Array, b: Array) -> float:
-    """Cohen's kappa of two arrays of booleans; NaN if both are all true or both all false."""
-    return float(_kappa(_cell_shares(a, b)))
+    """Cohen's kappa of two arrays of booleans; NaN if none, or both all true or all false."""
+    return float(_kappa(_cell_shares(a, b))) if len(a) else np.nan
 
 
 def effective_points(a: Array, b: Array, positions: Array) -> float:

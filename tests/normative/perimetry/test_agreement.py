@@ -43,6 +43,11 @@ def test_the_coefficients_equal_scipy_s_and_statsmodels(pairs):
     )
 
 
+def test_a_frequency_with_no_point_to_compare_has_no_kappa():
+    none = np.array([], bool)
+    assert np.isnan(concordance.pooled(concordance.kappa, none, none, np.array([], str))).all()
+
+
 def test_two_hemifields_are_worth_few_points_and_two_speckled_fields_nearly_all():
     a, b = np.random.default_rng(0).normal(size=(2, len(PLACES)))
     step = 10 * (PLACES[:, 0] > 0)

@@ -169,7 +169,8 @@ def variation_named(variation: str | Variation) -> Variation:
     if isinstance(variation, Variation):
         return variation
     if variation not in VARIATIONS:
-        raise InputError(variation, "is not a kind of variation", f"Choose {listed(VARIATIONS, 9)}")
+        remedy = f"Choose {listed(list(VARIATIONS), len(VARIATIONS))}"
+        raise InputError(variation, "is not a kind of variation", remedy)
     return VARIATIONS[variation]
 
 

@@ -113,9 +113,8 @@ def _distinct_frames(
         frames[aperture] = np.array(order)
     pixels = np.stack([np.frombuffer(key, np.float32) for key in list(numbers)[1:]], axis=1)
     pixels = pixels.reshape(len(y) - 1, len(x) - 1, -1)
-    lit = pixels.any(axis=2)
-    left, right = np.flatnonzero(lit.any(axis=0))[[0, -1]]
-    bottom, top = np.flatnonzero(lit.any(axis=1))[[0, -1]]
+    left, right = np.flatnonzero(pixels.any(axis=(0, 2)))[[0, -1]]
+    bottom, top = np.flatnonzero(pixels.any(axis=(1, 2)))[[0, -1]]
     pixels = np.ascontiguousarray(pixels[bottom : top + 1, left : right + 1])
     return x[left : right + 2], y[bottom : top + 2], pixels, frames
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pypdfium2
 from PIL import Image, ImageOps
 
-PARTICIPANT = "sub-quadrant"
+PARTICIPANT = "sub-ring"
 SCALE = 1.4
 MARGIN = 14
 BACKGROUND = "#dfe3e8"

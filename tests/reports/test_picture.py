@@ -18,7 +18,7 @@ def run(tmp_path, monkeypatch):
 
 def test_both_pages_of_the_picture_show_the_eye_with_the_loss(tmp_path, run):
     patient = visit(lambda eye, x, y: eye == "OD" and x < 0 < y, frequencies=(0.3,))
-    render(patient, tmp_path / "results/sub-quadrant/ses-1/sub-quadrant_ses-1_report.pdf")
+    render(patient, tmp_path / "results/sub-ring/ses-1/sub-ring_ses-1_report.pdf")
     run()
     with Image.open(tmp_path / "out.png") as image:
         pixels = np.asarray(image.convert("RGB"), int)

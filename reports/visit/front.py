@@ -55,9 +55,9 @@ def draw(document: Document, visit: VisitView, notes: list[str]) -> bool:
         else:
             withheld(page, upper.inset(-6, 0), "", f"This eye has no values in {visit.area}.")
     scales = [maps.shading(visit, each.metric, scored=each.scored) for each in leads.values()]
-    scales += [perimetry.shading(visit, each) for each in leads.values() if compared]
+    scales += filter(None, (perimetry.shading(visit, each) for each in leads.values()))
     if scales:
-        maps.grey_keys(page, key, visit, *dict.fromkeys(filter(None, scales)))
+        maps.grey_keys(page, key, visit, *dict.fromkeys(scales))
     return fitted
 
 

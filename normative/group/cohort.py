@@ -145,6 +145,11 @@ def _people(table: pd.DataFrame) -> pd.DataFrame:
 def _analyse(stratum: pd.DataFrame, layouts: list[str]) -> Results:
     if not layouts:
         yield "skipped", _skip("ANOVA and contrasts", "there are no ring, wedge or quadrant values")
+    stratum, others = _of_one_stimulus(stratum)
+    if len(others):
+        names = listed([f"{each:g}" for each in np.unique(others["spatial_frequency"])])
+        reason = "they come from another kind of stimulus, which would pass for an effect"
+        yield "skipped", _skip(f"slopes at {names} cpd", reason)
     for layout in layouts:
         rows = stratum[stratum["layout"] == layout]
         if rows.empty:
@@ -153,6 +158,19 @@ def _analyse(stratum: pd.DataFrame, layouts: list[str]) -> Results:
         cells = arrange(rows, layout)
         for name, results in (*_of_cohort(cells, layout), *_of_participants(cells)):
             yield name, [{"layout": layout} | row for row in results]
+
+
+def _of_one_stimulus(stratum: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Split slopes into those from the kind of stimulus that most people saw, and the rest.
+
+    Brief gratings and blocks give slopes of different sizes. The kind is the start of a slope's
+    ``protocol``, and a tie goes by the alphabet, so to blocks.
+    """
+    protocol = stratum["protocol"].where(stratum["metric"] == "slope").astype("string")
+    kind = protocol.str.replace(r", contrast .*", "", regex=True)
+    people = stratum["participant_id"].groupby(kind).nunique()
+    other = kind.isin(people.index.drop(people.idxmax()) if len(people) else [])
+    return stratum[~other], stratum[other]
 
 
 def _of_cohort(cells: Cells, layout: str) -> Results:

@@ -118,7 +118,7 @@ def _verdicts(flow: Flow, verdicts: list[dict[str, Any]]) -> None:
             verdict_words(row.get("verdict")) + (f" ({row['area']})" if "area" in row else ""),
             probability(row.get("p")),
             row.get("location", "") if row.get("verdict") in ("outside", "borderline") else "",
-            verdict_words(row["fellow_verdict"]) if "fellow_verdict" in row else "",
+            _fellow_words(row.get("fellow_verdict")),
         ]
         for row in verdicts
     ]
@@ -127,6 +127,13 @@ def _verdicts(flow: Flow, verdicts: list[dict[str, Any]]) -> None:
     outside = {index for index, row in enumerate(verdicts) if row.get("verdict") == "outside"}
     header, *rows = ([row[index] for index in used] for row in (header, *rows))
     flow.table(Table(header, rows, align="l" * len(header), bold=outside, size=7))
+
+
+def _fellow_words(verdict: str | None) -> str:
+    """A sound eye whose fellow is too weak to compare with must not read as unreliable itself."""
+    if verdict is None:
+        return ""
+    return "Not compared" if verdict == "unreliable" else verdict_words(verdict)
 
 
 def _perimetry(flow: Flow, agreement: pd.DataFrame) -> None:

@@ -166,6 +166,18 @@ def test_patients_and_unreliable_visits_are_left_out(table, result):
     assert "sub-00 ses-0 OD" in reasons(mixed)
 
 
+def test_slopes_from_another_kind_of_stimulus_are_not_an_effect_of_frequency(table, result):
+    blocks = table.assign(protocol="blocks of gratings, contrast 7.5, 42, 60, 100%")
+    brief = table.assign(
+        protocol="brief gratings, contrast 12 levels from 0.25 to 80%",
+        spatial_frequency=2 * table["spatial_frequency"],
+        value=2.5 * table["value"],
+    )
+    mixed = cohort_statistics(pd.concat([brief, blocks]))
+    pd.testing.assert_frame_equal(mixed["anova"], result["anova"])
+    assert "slopes at 0.6, 6 cpd" in reasons(mixed)
+
+
 def test_controls_are_chosen_by_the_rule_that_the_norms_use(table, result):
     spelled = table.assign(group=np.where(table["participant_id"] < "sub-03", "HC", "Controls"))
     pd.testing.assert_frame_equal(cohort_statistics(spelled)["anova"], result["anova"])

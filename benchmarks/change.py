@@ -56,6 +56,9 @@ RECOVERED = {
     "0 to 50%, the rest blind": recovery(0, 0.5, 0),
     "10 to 50%, the rest normal": recovery(0.1, 0.5, 1),
     "20 to 100%, the rest at 20%": recovery(0.2, 1, 0.2),
+    "10 to 35 to 70%, the rest normal": [
+        Loss(central, share, visits=[visit]) for visit, share in enumerate((0.1, 0.35, 0.7), 1)
+    ],
 }
 # Harm is likeliest to be called where recovery is too slight to detect. Finding it is no target.
 SLIGHTLY_RECOVERED = {"50 to 100%": recovery(0.5, 1, 1), "80 to 100%": recovery(0.8, 1, 1)}

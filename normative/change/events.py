@@ -80,12 +80,23 @@ def _region_tests(change: Change, run: Array, tested: Array, inside: Array) -> t
     then, now = (((weights @ each) * weights).sum(axis=2) for each in (baseline, visit))
     variance = then.mean(axis=0) + now.mean(axis=0) / len(run)
     if len(run) > 1:
-        # A patient may vary more than the controls, as with unsteady fixation. The scatter between
-        # the run's visits shows that, and is independent of their mean.
-        expected = np.diagonal(visit, axis1=1, axis2=2).mean(axis=0)
-        variance = variance * max(np.mean(difference.var(axis=0, ddof=1) / expected), 1)
+        sd = np.sqrt(np.diagonal(visit, axis1=1, axis2=2).mean(axis=0))
+        variance = variance * max(_scatter(difference / sd), 1)
     t = sums.mean(axis=0) / np.sqrt(variance)
     return t, (np.sign(t) * sums / np.sqrt(then + now)).min(axis=0)
+
+
+def _scatter(standardised: Array) -> float:
+    """The variance between the visits of a run, from (visits, sectors) changes in units of SD.
+
+    It exceeds 1 in a patient who varies more than the controls, as with unsteady fixation. Gradual
+    recovery or loss is not scatter, so what has the same shape as the mean change is left out.
+    """
+    n_visits, n_sectors = standardised.shape
+    mean = standardised.mean(axis=0)
+    shape = mean / max(float(np.linalg.norm(mean)), 1e-30)
+    squares = np.sum((standardised - mean) ** 2) - np.sum(((standardised - mean) @ shape) ** 2)
+    return float(squares / ((n_visits - 1) * max(n_sectors - 1, 1)))
 
 
 @lru_cache(maxsize=512)

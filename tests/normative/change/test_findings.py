@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from change_cases import paper_norms, patients, recovery, share_with
+from change_cases import central, paper_norms, patients, recovery, share_with
 from declared import undeclared
 from scipy import stats
 
@@ -39,6 +39,14 @@ def test_recovery_in_12_of_20_sectors_is_improvement_and_no_harm(start, end):
     assert by_chance_at_most(share_with(tables["events"], "worsening"), 40)
     change = tables["change"]
     assert not (change["pattern_p_worse"] < change["p_worse"]).any()
+
+
+@pytest.mark.parametrize(
+    ("shares", "finding"), [((0.1, 0.35, 0.7), "improvement"), ((1, 0.5, 0.1), "worsening")]
+)
+def test_gradual_change_is_not_mistaken_for_unsteady_visits(shares, finding):
+    losses = [Loss(central, share, visits=[visit]) for visit, share in enumerate(shares, 1)]
+    assert share_with(progress(patients(20, 3, *losses), paper_norms())["events"], finding) >= 0.9
 
 
 def test_the_gain_comes_from_sectors_that_respond_and_are_stable():

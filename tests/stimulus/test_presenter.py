@@ -1,6 +1,7 @@
 """Whole runs on a make-believe display, which needs neither PsychoPy nor eight minutes."""
 
 import json
+import sys
 
 import nibabel as nib
 import numpy as np
@@ -194,7 +195,8 @@ def test_a_wrong_option_is_refused_before_the_display_opens(present, tmp_path, f
 
 
 def test_without_psychopy_it_says_how_to_install_it(command, monkeypatch, tmp_path):
-    monkeypatch.setattr("vfcortex.stimulus.presenter.window.find_spec", lambda name: None)
+    assert not {"psychopy", "pyglet", "serial"} & set(sys.modules)  # nothing has needed them
+    monkeypatch.setitem(sys.modules, "psychopy", None)
     site = tmp_path / "site.toml"
     assert command("site", "-o", site).status == command("site", site).status == 0
     run = ("--participant-label", "a", "--eye", "OD", "--run", 1)

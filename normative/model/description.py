@@ -34,7 +34,8 @@ def lead_models(norms: Norms) -> dict[str, MixedModel]:
 
 
 def _named_models(norms: Norms) -> Iterator[tuple[str, MixedModel, int]]:
-    for group, references in enumerate(norms.groups):
+    slopes_first = sorted(enumerate(norms.groups), key=lambda each: each[1][0].metric != "slope")
+    for group, references in slopes_first:
         if (first := references[0]).metric == CURVE_METRIC:
             continue
         frequencies = sorted({r.spatial_frequency for r in references if r.spatial_frequency})

@@ -167,7 +167,7 @@ def export_norms(norms: Norms, *, notes: Collection[str] = ()) -> Norms:
         for reference in norms.references
     ]
     changed = {"references": references, "pseudonyms": {}, "exported_from": norms.digest}
-    return Norms(**_completed(norms) | changed | {"notes": [*notes, *norms.notes]})
+    return Norms.model_validate(_completed(norms) | changed | {"notes": [*notes, *norms.notes]})
 
 
 def _completed(norms: Norms) -> dict:

@@ -49,7 +49,7 @@ class Scopes:
 
 @lru_cache(maxsize=64)
 def scopes_of(measures: tuple[Measure, ...]) -> Scopes:
-    keys = {
+    keys: dict[str, Sequence[object]] = {
         "all": [None] * len(measures),
         "area": [measure.area for measure in measures],
         "frequency": [measure.spatial_frequency for measure in measures],
@@ -164,7 +164,7 @@ def _score_limits(
     df = np.maximum(df, 1)
     variance, total_df, skewness = np.zeros((3, *own.shape))
     for kind, scope_kind in product(dict.fromkeys(kinds), dict.fromkeys(scope_kinds)):
-        scopes, regions = np.flatnonzero(scope_kinds == scope_kind), kinds == kind
+        scopes, regions = np.flatnonzero(scope_kinds == scope_kind).tolist(), kinds == kind
         family = np.ix_(scopes, regions)
         # Scopes of one kind share people's patterns, so they add no independent scores.
         size = max(1, *(complete.n_independent(scope, regions) for scope in scopes))
@@ -175,7 +175,7 @@ def _score_limits(
         )
         if kind == "field":
             continue
-        standard = scores[:, *family] / np.sqrt(variance[family])
+        standard = scores[:, scopes][:, :, regions] / np.sqrt(variance[family])
         least = _FELLOW_TAIL_DF if fellow else _SECTOR_TAIL_DF if kind == "sector" else np.inf
         total_df[family] = 1 / (1 / total_df[family] + 1 / min(predictive.tail_df(standard), least))
         # Healthy people have local dips. Larger regions average them out.

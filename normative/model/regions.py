@@ -21,6 +21,8 @@ _COARSE = ("quadrant", "wedge", "ring")
 # also looked for in this layout of 1° rings, as bands of these widths, in rings.
 PROFILE = "profile"
 _BAND_WIDTHS = (2, 3)
+# The atlas blurs a band that is narrower than this share of its eccentricity.
+_NARROWEST_BAND = 1 / 3
 # How the chance of a false alarm is shared between kinds of region. The centre is a kind of its
 # own, because optic neuropathies and macular disease begin there.
 _WEIGHTS = {
@@ -147,7 +149,7 @@ def _bands(names: list[str]) -> Iterator[tuple[str, str, Array]]:
     """Bands with measured field on both sides. The centre and the rim vary too much in health."""
     inner, outer = np.array([_ring_edges(name) for name in names]).T
     for start, width in product(np.sort(inner)[1:], _BAND_WIDTHS):
-        if (end := start + width) < outer.max():
+        if (end := start + width) < outer.max() and width >= _NARROWEST_BAND * start:
             yield "band", f"the ring from {start:g}° to {end:g}°", (start <= inner) & (outer <= end)
 
 

@@ -66,7 +66,7 @@ class _Design:
 
     rows: Array
     shared: Array
-    gaps: list[tuple[Array, Array, Array]]
+    gaps: list[tuple[Array, ...]]
 
 
 def fit_reml(

@@ -231,7 +231,7 @@ def _search(
                 named, region = named | depressed, 0
             if region == 0:
                 rest = not kept[named[measure]].all()
-                across = _whole_field_words(tests, scores, p, whole.spared[named].any(), rest)
+                across = _whole_field_words(tests, scores, p, any(whole.spared[named]), rest)
             findings.append(_finding(model, p, region, named, across))
         kept &= ~(named[measure] & model.regions.inside[place, region])
     assert first is not None

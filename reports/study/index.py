@@ -104,7 +104,7 @@ def _warnings(measurement: Measurement, eye: str) -> list[str]:
 def _row(measurement: Measurement, table: str, eye: str) -> dict[str, Any]:
     """The cells that have a value in one eye's row of a table."""
     rows = measurement.tables.get(table, pd.DataFrame()).to_dict("records")
-    row = next((row for row in rows if row["eye"] == eye), {})
+    row: dict = next((row for row in rows if row["eye"] == eye), {})
     return {name: value for name, value in row.items() if pd.notna(value)}
 
 

@@ -81,10 +81,10 @@ def test_one_weak_measure_does_not_spread_a_lost_quadrant_over_the_field(norms):
 
 
 def test_a_narrow_ring_between_two_rings_of_sectors_is_found_by_the_profile(norms):
-    table = people(Loss(lambda x, y: abs(np.hypot(x, y) - 9.5) < 1, 0.3))
+    table = people(Loss(lambda x, y: abs(np.hypot(x, y) - 4.5) < 1, 0.4))
     assert eyes(table.query("layout != 'profile'"), norms).loc["OD", "verdict"] == "within"
     eye = eyes(table, norms).loc["OD"]
-    assert (eye["verdict"], eye["location"]) == ("outside", "the ring from 8.5° to 10.5°")
+    assert (eye["verdict"], eye["location"]) == ("outside", "the ring from 3.5° to 5.5°")
 
 
 def test_the_loss_that_could_be_missed_is_found_in_four_people_of_five(norms):

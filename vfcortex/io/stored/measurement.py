@@ -35,8 +35,8 @@ def store(measurement: Measurement, path: Path, tables: Iterable[str], **about: 
     for name in tables:
         sidecar = describe(name.replace("_", "-"), **about)
         write_result(table_beside(path, name), measurement.tables[name], name, sidecar)
-    more = {"Visit": dict(measurement.info), "Tables": list(measurement.tables)}
-    return write_result(path, measurement.sectors, "sectors", describe("sectors", **about | more))
+    about |= {"Visit": dict(measurement.info), "Tables": list(measurement.tables)}
+    return write_result(path, measurement.sectors, "sectors", describe("sectors", **about))
 
 
 def write_maps(measurement: Measurement, folder: Path, prefix: str) -> None:

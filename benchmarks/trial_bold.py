@@ -164,6 +164,7 @@ def courses(board: Scoreboard, noise: float, seed: int) -> None:
                     left = code(name, "left")
                     moved, start = effect(trial, left)["estimate"], level(trial, left)
                     label = f"    {name}, unchanged side moves by {moved:.2g} from {start:.2g}"
+                    label += f" ({100 * moved / level(seeing, left):.1f}% of the seeing value)"
                     known = KNOWN.get((course, name, noise, runs))
                     board.figure(label, 100 * moved / start, -5, 5, "%", known)
         # A blind sector's own value is near 0, so its change is a share of the seeing value.
@@ -179,6 +180,10 @@ def courses(board: Scoreboard, noise: float, seed: int) -> None:
         one, four = (visit(state, "2", runs).query(right)["value"].mean() for runs in (1, RUNS))
         label = f"  {state}: one run's AUC against four runs'"
         board.figure(label, 100 * (one / four - 1), -10, 10, "%", KNOWN.get((state, noise)))
+    # The noise check reads this error, so a strong response must not raise it.
+    whole = "metric == 'slope' and area == 'V1' and layout == 'field'"
+    errors = [visit(state, "2", 1).query(whole)["se"].mean() for state in ("seeing", "blind")]
+    board.figure("  one nCSF run's standard error, seeing over blind", np.divide(*errors), 0.9, 1.1)
 
 
 def exclusion(board: Scoreboard, noise: float, seed: int) -> None:

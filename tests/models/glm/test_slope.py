@@ -81,6 +81,17 @@ def test_brief_conditions_in_a_fixed_order_still_give_slopes():
     np.testing.assert_allclose(design.slopes([run.bold])[0], np.log2(32 / design.frequencies), 0.02)
 
 
+def test_a_saturating_response_to_brief_gratings_does_not_count_as_noise():
+    events = sequence("ncsf").events
+    contrast = events["contrast"].to_numpy()
+    seeing = 2 * response((contrast**2 / (contrast**2 + 0.03**2))[None], events)[:, :321]
+    noise = 0.15 * signal.lfilter([1], [1, -0.6], np.random.default_rng(0).normal(size=(500, 321)))
+    for bold in (noise, noise + seeing):
+        fits = fit_slope([Run(bold, 1.0, events)])
+        ratio = np.sqrt((fits["se_slope_1"] ** 2).mean()) / fits["slope_1"].std()
+        assert 0.9 < ratio < 1.1
+
+
 def test_a_design_without_a_baseline_is_refused():
     events = pd.DataFrame({"onset": [-40], "duration": 600, "spatial_frequency": 1, "contrast": 1})
     with pytest.raises(InputError, match="rests"):

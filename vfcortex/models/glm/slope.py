@@ -1,7 +1,7 @@
 """The contrast slope of Chow-Wing-Bom et al. (2025): ``R(C) = a √C``, so ``a = Σβ√C / ΣC``."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,11 +17,14 @@ N_NOISE_DRAWS = 24
 _BATCH = 4096
 _MAX_INFLATION = 200.0
 _MIN_DOF = 10
+# Sums of these powers of contrast follow a response that saturates, or has a threshold.
+_CONTRAST_POWERS = (0.0, 0.25, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class _RunDesign:
     model: LinearModel
+    noise_model: LinearModel  # whose residuals give the errors
     levels: pd.DataFrame  # the conditions that have a beta of their own, if any do
     slope_weights: Array  # (volume, frequency); they are added over runs
 
@@ -51,7 +54,8 @@ class SlopeDesign:
     def errors(self, series: Sequence[Array]) -> Array:
         """The standard errors of `slopes`."""
         pairs = zip(series, self.runs, strict=True)
-        return np.sqrt(sum(run.model.variance(data, run.slope_weights) for data, run in pairs))
+        variances = (run.noise_model.variance(data, run.slope_weights) for data, run in pairs)
+        return np.sqrt(sum(variances))
 
     def responses(self, series: Sequence[Array]) -> tuple[pd.DataFrame, Array, Array]:
         """The conditions, and their (series, condition) betas and errors, averaged over runs."""
@@ -89,8 +93,13 @@ def _solve_run(run: Run, hrf: Hrf, high_pass: float | None, frequencies: Array) 
     # Brief conditions in a fixed order cannot be told apart. One √C regressor a frequency then
     # estimates the same slope with far less noise.
     if np.isfinite(full.inflation).all() and cost.max() < 2 and full.residual_dof >= _MIN_DOF:
-        return _RunDesign(full, levels, weights)
-    return _RunDesign(direct, levels.iloc[:0], direct.weights * total)
+        return _RunDesign(full, full, levels, weights)
+    # A response that departs from √C is not noise. If it counted, errors would grow with the
+    # response, and a seeing eye would be called noisy where a blind one was not.
+    shapes = np.hstack([(root > 0) * root ** (2 * power) for power in _CONTRAST_POWERS])
+    free = linear_model(run, regressors @ shapes, high_pass)
+    noise_model = free if free.residual_dof >= _MIN_DOF else direct
+    return _RunDesign(direct, noise_model, levels.iloc[:0], direct.weights * total)
 
 
 def slope_design(
@@ -111,7 +120,7 @@ def slope_design(
     solved = [_solve_run(run, hrf, high_pass, frequencies) for run in runs]
     return SlopeDesign(
         frequencies,
-        [_RunDesign(run.model, run.levels, run.slope_weights / total.to_numpy()) for run in solved],
+        [replace(run, slope_weights=run.slope_weights / total.to_numpy()) for run in solved],
     )
 
 

@@ -85,7 +85,8 @@ def partition(positions: pd.DataFrame, usable: Array, eye: str, radius: float) -
     # a few strays from seeing cortex would make a blind sector look normal.
     by_atlas = membership
     if "atlas_x" in positions and np.isnan(x).any():
-        by_atlas = _membership(*positions[["atlas_x", "atlas_y"]].to_numpy(float).T, eye, radius)
+        atlas_x, atlas_y = positions[["atlas_x", "atlas_y"]].to_numpy(float).T
+        by_atlas = _membership(atlas_x, atlas_y, eye, radius)
 
     areas = positions["area"].to_numpy(str)
     tables, members = [], []

@@ -21,6 +21,7 @@ from vfcortex.reports.visit import (
     shape,
     single_field,
     tuning,
+    verdict,
 )
 from vfcortex.reports.visit.data import VisitView
 from vfcortex.reports.visit.facts import facts_of
@@ -91,6 +92,7 @@ def _notes(visit: VisitView) -> list[str]:
     leads = [panel for eye in visit.eyes for panel in visit.headline_panels(eye)[:1]]
     notes = [
         *[SQUARES_NOTE] * any(panel.grids == ["24-2"] for panel in leads),
+        *verdict.notes(visit),
         *visit.facts.get("norms", {}).get("notes", ()),
         *visit.facts.get("notes", ()),
         *shape.findings(visit.measurement),

@@ -69,10 +69,12 @@ def _raw(flow: Flow, visit: VisitView, panel: Panel) -> None:
 
 def _scored(flow: Flow, visit: VisitView, panel: Panel) -> None:
     lead, *others = [*panel.grids, *filter(None, [panel.polar])]
-    # A small screen's few 24-2 points are worth their room only if there is a loss to see.
-    lost = verdict.of_eye(visit, panel.eye).name == "outside"
-    if len(others) == 2 and visit.radius <= SMALL_RADIUS and not lost:
-        others = others[1:]
+    # A small screen's few 24-2 points are worth the sectors' place only if there is a loss to see,
+    # and if some of them are not among the 10-2's.
+    if len(others) == 2 and visit.radius <= SMALL_RADIUS:
+        further = panel.column(others[0], "value").keys() - panel.column(lead, "value").keys()
+        if not further or verdict.of_eye(visit, panel.eye).name != "outside":
+            others = others[1:]
     layouts = [lead, lead, *others[:1]]
     shares = [1.0, *(_HEIGHTS.get(GRID_PATTERNS.get(each, ""), 1.0) for each in layouts)]
     unit = min((flow.free.height + 36 - _FIXED_HEIGHT) / sum(shares), 170)

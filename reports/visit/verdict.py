@@ -6,13 +6,17 @@ from vfcortex.field import sectors
 from vfcortex.reports.kit import verdicts
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
-from vfcortex.reports.kit.symbols import Mark
+from vfcortex.reports.kit.symbols import LEVELS, Mark
 from vfcortex.reports.kit.wording import joined, sentence
 from vfcortex.reports.visit.data import PEAKS, Panel, VisitView
 
 _SILENT = (
     "The cortex did not respond above noise. A blind eye looks like this, but so does a closed or "
     "covered eye, or a stimulus that was not shown."
+)
+_JOINT = (
+    "The verdict weighs neighbouring sectors, all areas and measures, and the field's pattern "
+    "together. It can therefore be outside normal limits when no sector's z-score on this page is."
 )
 
 
@@ -64,6 +68,16 @@ def of_eye(visit: VisitView, eye: str) -> Verdict:
     detail = why if counted else joined([why, gaps, doubt * bool(unjudged)], " ")
     partial = name == "within" and bool(worst.missing or unjudged)
     return Verdict(name, detail, "where testable" * partial)
+
+
+def notes(visit: VisitView) -> list[str]:
+    """An explanation, if an eye is outside normal limits and its map on page one flags nothing."""
+    for eye in visit.eyes:
+        for panel in visit.headline_panels(eye)[:1]:
+            p = panel.column(panel.polar or panel.finest, "p").values()
+            if p and min(p) >= LEVELS[0] and of_eye(visit, eye).name == "outside":
+                return [_JOINT]
+    return []
 
 
 def _why_unscored(visit: VisitView, panels: list[Panel]) -> str:

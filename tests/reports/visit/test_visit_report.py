@@ -264,6 +264,20 @@ def test_a_small_stimulus_leads_with_10_2_and_a_central_loss_has_both(drawn, rad
     assert f"{second}: total deviation" in pdf.texts[1]
 
 
+def test_an_8_degree_screen_shows_sectors_and_not_four_points_in_hatching(drawn):
+    pdf = drawn(visit(lambda eye, x, y: np.hypot(x, y) < 5, eyes=("OD",), radius=8.0, **BRIEF))
+    assert "z-scores of sectors" in pdf.texts[1]
+    assert "24-2" not in pdf.texts[1]
+
+
+@pytest.mark.parametrize("flagged", [True, False])
+def test_an_abnormal_verdict_over_a_map_that_flags_nothing_is_explained(drawn, flagged):
+    patient = visit(lambda eye, x, y: flagged and x < 0, eyes=("OD",), **BRIEF)
+    overall = pd.DataFrame({"eye": ["OD"], "verdict": "outside", "reason": "in V2"})
+    front = drawn(patient.adding({"overall": overall})).texts[0]
+    assert ("The verdict weighs" in front) != flagged
+
+
 def test_only_stimulated_points_have_numbers(drawn):
     pdf = drawn(visit(eyes=("OD",), radius=8.0, **BRIEF))
     odd = range(-9, 10, 2)

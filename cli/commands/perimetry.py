@@ -11,7 +11,7 @@ from vfcortex.cli.options import AgeModel, PrintoutOrder
 if TYPE_CHECKING:
     from vfcortex.io.perimetry.exam import Exam
 
-_MOST_LISTED = 6
+_MOST_LISTED = 6  # exams that are described on the screen
 
 
 class Pattern(StrEnum):

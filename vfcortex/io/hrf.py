@@ -11,7 +11,7 @@ from vfcortex.errors import InputError, warn
 from vfcortex.io.tables.text import decode, read_bytes
 from vfcortex.models.glm.hrf import Hrf
 
-MAX_SAMPLES = 10_000
+MAX_SAMPLES = 10_000  # a longer file is a time series, and no HRF
 _REMEDY = "Give one column of numbers: the HRF sampled once a TR, starting at lag 0"
 # An HRF that peaks later than this, in seconds, was sampled more finely than the scan.
 _LATEST_PEAK = 15.0

@@ -13,20 +13,21 @@ from vfcortex.field.coordinates import to_polar
 from vfcortex.field.schema import AREAS
 from vfcortex.field.sectors import DEFAULT_RADIUS, RING_EDGES
 
-# The filters of the contrast-slope protocol.
+# The filters of Chow-Wing-Bom et al. (2025).
 MIN_R2 = 0.05
-MAX_SIZE = 6.0
-MAX_ECCENTRICITY = 20.0
+MAX_SIZE = 6.0  # degrees, of σ
+MAX_ECCENTRICITY = 20.0  # degrees
 
 # Noise often passes those filters, so a pRF must do better before it overrules the atlas.
 RELIABLE_R2 = 0.1
 RELIABLE_P = 0.001
-RELIABLE_R2_WITHOUT_P = 0.3
+RELIABLE_R2_WITHOUT_P = 0.3  # for another tool's fits, which come with no test
 # The atlas errs by about a quarter of the eccentricity. A pRF that is several times as far from
 # it is noise, or a vertex in a scotoma that answers to the seeing field around it.
-NEAR_DEGREES, NEAR_SHARE = 1.5, 0.6
+NEAR_DEGREES = 1.5
+NEAR_SHARE = 0.6  # of the eccentricity, added to those degrees
 
-_MIN_COMPARED = 10
+_MIN_COMPARED = 10  # vertices; fewer give no useful share or correlation
 
 
 def passes_filters(prfs: pd.DataFrame) -> Array:

@@ -10,7 +10,7 @@ from vfcortex.models.motion.areas import fit_areas
 from vfcortex.models.motion.model import BASELINE_CONTRAST
 from vfcortex.models.motion.published import TABLE_1
 
-_ALPHA = 0.05
+_ALPHA = 0.05  # of the permutation test that an area is modulated
 _PUBLISHED = {
     "alpha_contrast": "published_contrast_sensitivity",
     "coherence_slope": "published_coherence_sensitivity",

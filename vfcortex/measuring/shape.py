@@ -16,7 +16,7 @@ COLUMNS = [
     *("n_contrasts", "slope", "misfit", "p", "p_adjusted", "finding"),
     *("best", "amplitude", "exponent", "c50", "warning"),
 ]
-ALPHA = 0.05
+ALPHA = 0.05  # over all rings together
 # With data good enough, any model fails a test. A smaller misfit than this hardly alters a slope.
 MATERIAL_MISFIT = 0.05
 # Noise may explain a larger misfit than this, but then √C has not been shown to fit either.

@@ -13,7 +13,7 @@ from vfcortex.errors import InputError, listed, warn
 from vfcortex.io.images.bold import open_image, reading
 from vfcortex.models.design import Aperture
 
-MAX_BYTES = 4 * 2**30
+MAX_BYTES = 4 * 2**30  # once unpacked, since all frames are held in memory
 _ONE_ARRAY = "Save the aperture alone, as one three-dimensional array"
 
 

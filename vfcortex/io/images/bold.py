@@ -19,6 +19,7 @@ from vfcortex.errors import InputError
 from vfcortex.io.images import gifti
 from vfcortex.io.images.gifti import Header
 
+# Both are far beyond any real run, so a header that claims more is damaged.
 MAX_VOLUMES = 20_000
 MAX_SAMPLES = 2**33
 _IMAGES = (".mgh", ".mgz", ".nii", ".nii.gz", ".img", ".hdr")

@@ -20,7 +20,7 @@ from vfcortex.errors import InputError
 # Bytes parsed at once: of a whole series, and when only its first array is wanted.
 _CHUNK = 2**20
 _HEADER_CHUNK = 2**14
-_MAX_ARRAY_BYTES = 2**32
+_MAX_ARRAY_BYTES = 2**32  # enough for a whole hemisphere's run in one array
 _TYPES = {"UINT8": "u1", "INT16": "i2", "INT32": "i4", "FLOAT32": "f4", "FLOAT64": "f8"}
 _SIDES = {"CortexLeft": "lh", "CortexRight": "rh"}
 

@@ -18,7 +18,7 @@ from vfcortex.io.images import bold
 from vfcortex.io.images.matlab import read_srf, srf_names
 from vfcortex.io.images.surfaces import HEMISPHERES
 
-MAX_FILES = 500_000
+MAX_FILES = 500_000  # a folder with more is a whole disk, given by mistake
 _SIDES = {"lh": "lh", "rh": "rh", "l": "lh", "r": "rh"}
 _HEMI = re.compile(r"^([lr]h)[._]|(?<![a-z0-9])hemi-([lr])(?![a-z0-9])", re.IGNORECASE)
 _SUBJECT = re.compile(r"(?<![A-Za-z0-9])sub-[A-Za-z0-9]+")

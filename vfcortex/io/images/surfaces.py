@@ -19,7 +19,7 @@ from vfcortex.io.images.bold import reading
 from vfcortex.io.stored.atomic import replacing
 
 HEMISPHERES = ("lh", "rh")
-MAX_VERTICES = 2_000_000
+MAX_VERTICES = 2_000_000  # over ten times a usual FreeSurfer hemisphere
 # Bytes. What Git, Cygwin and Samba write in place of a link is smaller.
 _LARGEST_STUB = 4096
 _TRIANGLE_MAGIC = b"\xff\xff\xfe"

@@ -27,8 +27,8 @@ _RATES = {
     "false_negatives": ("fnr", "falsenegrate", "false_neg"),
 }
 _OTHER_NAMES = {"md": ("mtd", "mean_deviation"), "general_height": ("gh",)}
-# dB. Tables write -1 or -2 for a point that was not seen, and no device tests above 60.
-_LOWEST, _HIGHEST = -2.0, 60.0
+_LOWEST = -2.0  # dB; tables write -1 or -2 for a point that was not seen
+_HIGHEST = 60.0  # dB; no device tests above this
 # dB. Total deviations stay below this, and so do few fields in which most points were seen.
 _HIGHEST_DEVIATION = 10.0
 # The fewest points from which to judge that.

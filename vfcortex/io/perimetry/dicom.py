@@ -19,8 +19,8 @@ OPV = "1.2.840.10008.5.1.4.1.1.80.1"
 _STORAGE_CLASS = re.compile(
     rb"1\.2\.840\.10008\.(?:5\.1\.4|1\.3\.10)[\d.]*|(?<=\x02\0\x02\0UI..)[\d.]+", re.DOTALL
 )
-MAX_BYTES = 64 * 2**20
-_UNDEFINED_LENGTH = 0xFFFFFFFF
+MAX_BYTES = 64 * 2**20  # an exam takes some kilobytes; a larger file holds images
+_UNDEFINED_LENGTH = 0xFFFFFFFF  # the DICOM code for an element that ends at a delimiter
 _EYES = {"R": "OD", "L": "OS", "B": "OU"}
 # DICOM's codes for two of the global indices.
 _VISUAL_FIELD_INDEX = "111852"

@@ -15,6 +15,7 @@ from vfcortex.errors import InputError
 from vfcortex.io.tables.header import SPACES, Header
 from vfcortex.io.tables.text import check_size, decode, read_bytes
 
+# Both keep a table within memory. A confounds table, the widest, has some hundreds of columns.
 MAX_COLUMNS = 5_000
 MAX_CELLS = 200_000_000
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

@@ -13,7 +13,7 @@ from vfcortex.io.tables.numbers import unit_key
 
 Kind = Literal["text", "number", "integer", "date", "eye", "flag", "participant", "session"]
 
-MAX_TITLE_LINES = 100
+MAX_TITLE_LINES = 100  # lines in which the header is looked for
 SPACES = " "
 _BRACKETS = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))\W*", re.DOTALL)
 

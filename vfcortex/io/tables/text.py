@@ -9,7 +9,7 @@ from pathlib import Path
 from vfcortex.arrays import StrPath
 from vfcortex.errors import InputError
 
-MAX_BYTES = 2**30
+MAX_BYTES = 2**30  # once unpacked, since the text is held in memory
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -16,8 +16,8 @@ from vfcortex.errors import InputError
 from vfcortex.models.design import Run, event_regressors, nuisance_basis
 from vfcortex.models.glm.hrf import Hrf
 
-MAX_CONDITIONS = 1000
-_BATCH = 2048
+MAX_CONDITIONS = 1000  # more would mean that every trial has levels of its own
+_BATCH = 2048  # vertices fitted at once, to bound memory
 
 
 @dataclass(frozen=True, eq=False)

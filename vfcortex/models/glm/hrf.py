@@ -7,8 +7,8 @@ from scipy import special
 
 from vfcortex.arrays import Array
 
-LENGTH = 32.0
-STEP = 0.02
+LENGTH = 32.0  # s, as in SPM
+STEP = 0.02  # s, far finer than any TR
 _LAGS = np.arange(0, LENGTH + STEP / 2, STEP)
 
 
@@ -49,6 +49,7 @@ def two_gamma(
 
 
 def _boynton() -> Hrf:
+    """A gamma density with n = 3 and τ = 1.08 s, 2.05 s late, as pSFT studies use it."""
     curve = gamma_density(_LAGS - 2.05, 3, 1.08)
     return Hrf("boynton", curve / curve.sum())
 

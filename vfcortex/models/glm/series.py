@@ -11,8 +11,8 @@ from vfcortex.errors import InputError, listed
 from vfcortex.models.design import Run, is_raw, nuisance_basis
 from vfcortex.models.glm.hrf import Hrf
 
-_SAMPLE = 2000
-_TILE = 32
+_SAMPLE = 2000  # vertices, enough to describe a run
+_TILE = 32  # rows cleaned at once, to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,6 @@ class Series:
 
     def clean(self, data: Array) -> Array:
         """Remove the nuisance terms from (row, volume) data, in place."""
-        # A few rows at a time stay in the processor's cache.
         for start in range(0, len(data), _TILE):
             for span, basis in zip(self.spans, self.bases, strict=True):
                 tile = data[start : start + _TILE, span]

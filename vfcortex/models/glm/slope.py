@@ -13,10 +13,11 @@ from vfcortex.models.design import HIGH_PASS, Run, conditions
 from vfcortex.models.glm.hrf import SPM, Hrf
 from vfcortex.models.glm.least_squares import LinearModel, linear_model
 
-N_NOISE_DRAWS = 24
-_BATCH = 4096
+N_NOISE_DRAWS = 24  # enough for a sector's standard error to about 15%
+_BATCH = 4096  # vertices fitted at once, to bound memory
+# Variance inflation beyond which the stimulus cannot be told from drift and confounds.
 _MAX_INFLATION = 200.0
-_MIN_DOF = 10
+_MIN_DOF = 10  # residual degrees of freedom; fewer give no usable standard error
 # Sums of these powers of contrast follow a response that saturates, or has a threshold.
 _CONTRAST_POWERS = (0.0, 0.25, 0.5)
 

@@ -53,7 +53,7 @@ def run_probabilities(change: Change, limits: Limits, layout: str) -> Array:
     for column, length in enumerate(RUN_LENGTHS):
         for last in range(length - 1, len(attended)):
             run = attended[last + 1 - length : last + 1]
-            tested = known[run].all(axis=0)
+            tested = np.asarray(known[run].all(axis=0))
             if tested.any():
                 inside, shares = regions(layout, tuple(names[tested]))
                 members = np.zeros((len(inside), len(names)))

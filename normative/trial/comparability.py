@@ -40,7 +40,8 @@ def comparability_notes(
     changed = {field for scan in scans for field in scan.differs}
     notes = [*_blind_gaps(plan, endpoint, scans)]
 
-    usual, unlike, printed = _commonest(by_method), defaultdict(list), set()
+    usual, printed = _commonest(by_method), set()
+    unlike: dict[str, list[TrialScan]] = defaultdict(list)
     for method, own in by_method.items():
         checked = method.model_copy(update=usual.model_dump(include=changed & _STIMULUS))
         check.compare(

@@ -86,7 +86,8 @@ def analyse_trial(
         names = ", ".join(sorted(beyond_plan))
         notes.append(f"This run departs from the plan by allowing a mismatch in: {names}.")
     any_mapping = "mapping" in (*check.allowed, *plan.quality.same_as_baseline)
-    scan_tables, value_tables, outcomes, rates = [], [], {}, []
+    scan_tables, value_tables, outcomes = [], [], {}
+    rates: list[dict[str, Any]] = []
     results: list[Result] = []
     for endpoint in track(plan.endpoints, "Analysing endpoints"):
         rows = endpoint_rows(endpoint, sectors, any_mapping=any_mapping)

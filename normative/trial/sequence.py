@@ -30,7 +30,8 @@ def fixed_sequence(plan: Plan, results: list[Result]) -> list[dict[str, Any]]:
     Testing stops at the first that shows no benefit, which holds the chance of any false claim
     at alpha. A significant loss is no benefit, and neither is an analysis that could not be done.
     """
-    rows, adjusted = [], 0.0
+    rows: list[dict[str, Any]] = []
+    adjusted = 0.0
     for test, result in zip(plan.tests, planned_results(plan, results), strict=True):
         p = result.p if test.p_value == "model" else result.p_randomisation
         reached = adjusted < plan.alpha

@@ -79,9 +79,9 @@ def tipping(plan: Plan, endpoint: Endpoint, data: Outcomes, result: Result) -> T
             points = [shifts.tipping_point(result, side, plan.alpha) for side in (0, 1)]
             grid = list(_shifted(result, shifts, float(np.fmax(*np.abs(points))), plan.alpha))
     keys = {key: getattr(result, key) for key in ("endpoint", "analysis", "visit", "arm", "versus")}
-    grid = [keys | r | {"outcome": outcome_of(r["estimate"], r["p"], plan.alpha)} for r in grid]
+    rows = [keys | r | {"outcome": outcome_of(r["estimate"], r["p"], plan.alpha)} for r in grid]
     missing, versus = lost.sum(axis=0).tolist()
-    return Tipping(missing, versus if between else math.nan, points[0], points[1], grid)
+    return Tipping(missing, versus if between else math.nan, points[0], points[1], rows)
 
 
 @dataclass(frozen=True)
@@ -119,7 +119,7 @@ class _Shifts:
         y, solver = lost.astype(float), np.linalg.pinv(design)
         residual, contrast = y - design @ solver @ y, weights @ solver
         variance = residual.T @ residual / max(len(y) - design.shape[1], 1)
-        return cls(contrast @ y, variance * (contrast @ contrast), lost.any(axis=0))
+        return cls(contrast @ y, variance * (contrast @ contrast), y.sum(axis=0) > 0)
 
     def applied(self, result: Result, shifts: Array) -> Estimate:
         se = math.sqrt(result.se**2 + shifts @ self.covariance @ shifts)

@@ -13,7 +13,7 @@ from vfcortex.normative.trial.plan import Plan
 from vfcortex.reports.kit import scales, text
 from vfcortex.reports.kit.flow import Flow
 from vfcortex.reports.kit.layout import Box
-from vfcortex.reports.kit.page import Page
+from vfcortex.reports.kit.page import Align, Page
 from vfcortex.reports.kit.palette import INK, MUTED, PANEL, RULE, tint
 from vfcortex.reports.kit.plot import Axes, Style, legend, series
 from vfcortex.reports.trial.wording import ANALYSES, confidence, digits, estimate
@@ -100,7 +100,8 @@ def forest(flow: Flow, plan: Plan, effects: pd.DataFrame, units: str) -> None:
 
 def _line(page: Page, columns: list[Box], y: float, cells: list[str], **style: Any) -> None:
     for place, (column, cell) in enumerate(zip(columns, cells, strict=False)):
-        x, align = (column.x, "left") if place < 3 else (column.right, "right")
+        align: Align = "left" if place < 3 else "right"
+        x = column.x if align == "left" else column.right
         page.label(x, y, cell, size=7, align=align, width=column.width, **style)
 
 

@@ -167,7 +167,8 @@ def test_volumes_with_no_brain_are_named_and_left_out(
 
 def test_a_volume_7_mm_from_its_surfaces_is_detected_by_its_response(study):
     as_volume(study, voxel=3.0)
-    assert check(measure(study, "a"), "alignment")["status"] == "passed"
+    # The response misses most such shifts, so it must never vouch for a volume.
+    assert check(measure(study, "a"), "alignment")["status"] == "not-checked"
     move_volumes(study, [2, -3, 6])
     with pytest.warns(VfcortexWarning, match="misaligned"):
         measured = measure(study, "a")

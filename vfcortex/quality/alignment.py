@@ -70,7 +70,8 @@ def by_anatomy(image: Array, affine: Array, grey: Array, white: Array) -> Alignm
 def by_response(image: Array, affine: Array, points: Array, sector: Array) -> Alignment | None:
     """Find the shift at which the response depends most purely on position in the field.
 
-    That holds for any field defect, so a scotoma is not taken for a shift.
+    That holds for any field defect, so a scotoma is not taken for a shift. But a smooth map fits
+    almost as well some way off, so the response can show a misalignment and never rule one out.
 
     Parameters
     ----------
@@ -84,7 +85,7 @@ def by_response(image: Array, affine: Array, points: Array, sector: Array) -> Al
     Returns
     -------
     Alignment or None
-        None if no shift gives a clear map, as in a blind eye.
+        None unless a shift gives a clear map, and a far better one than no shift does.
     """
     shifts = np.array(list(product(_RESPONSE_SHIFTS, repeat=3)))
     shifts = shifts[np.argsort(np.linalg.norm(shifts, axis=1))]  # the first is no shift
@@ -98,7 +99,8 @@ def by_response(image: Array, affine: Array, points: Array, sector: Array) -> Al
         unexplained[index] -= mapped / max(float(response @ response), 1e-30)
     if unexplained.min() > 1 - _CLEAR_MAP:
         return None
-    return _alignment(shifts[unexplained.argmin()], unexplained.min() / unexplained[0])
+    found = _alignment(shifts[unexplained.argmin()], unexplained.min() / unexplained[0])
+    return found if found.misaligned else None
 
 
 def _alignment(shift: Array, relative_match: float) -> Alignment:

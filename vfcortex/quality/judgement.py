@@ -120,7 +120,7 @@ def check_timing(timing: Timing | None) -> Check:
 
 def check_alignment(found: Alignment | None) -> Check:
     if found is None:
-        detail = "The volume shows neither tissue contrast nor a clear enough map to be placed."
+        detail = "The volume shows no tissue contrast, so check its registration by eye."
         return Check("alignment", "not-checked", detail)
     if not found.misaligned:
         return Check("alignment", "passed", "The surfaces fit the volume.", found.shift)

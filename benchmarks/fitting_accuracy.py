@@ -37,7 +37,7 @@ KNOWN_MISSES = {
     "CRF exponent / truth at r² 0.2, truth 1": 1.32,
     # Receptive fields along the quadrant's edges reach into the seeing field.
     "the highest of 6 people, exact atlas": 0.33,
-    "the highest of 6 people, atlas error": 0.37,
+    "the highest of 6 people, atlas error": 0.35,
 }
 
 

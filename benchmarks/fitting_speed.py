@@ -30,8 +30,6 @@ from vfcortex.stimulus.sequences import sequence
 
 RANDOM = np.random.default_rng(0)
 N_DISTINCT = 500
-# Plain least squares refines more starting points. In µs.
-KNOWN_WITHOUT_PRIOR = {"nCSF, 214 volumes": 53}
 COMPILE = """
 import time
 from fitting_speed import bar_case, grating_case
@@ -183,9 +181,7 @@ def main() -> None:
         board.figure(name, ours, high=most, unit=" µs")
         print(f"  1/{theirs / ours:.0f} of L-BFGS-B's {theirs / 1000:.1f} ms")
         plain = microseconds(case, [case.tiled(n)], prior=False)
-        board.figure(
-            "  with no prior", plain, high=most, unit=" µs", known=KNOWN_WITHOUT_PRIOR.get(name)
-        )
+        board.figure("  with no prior", plain, high=most, unit=" µs")
 
     if (real := Path(__file__).parents[2] / "shared" / "data" / "prf-real").is_dir():
         fastest = min(real_prf_microseconds(real) for _ in range(3))

@@ -2,7 +2,8 @@
 
 Each person is scanned in every state of vision with the same cortex, day's gain and noise. The
 arms of a trial are therefore twins, and their difference in an unchanged sector is the method's
-bias, with little sampling error. Run as ``python benchmarks/trial_bold.py [--seed N]``.
+bias, with little sampling error unless a run is missing.
+Run as ``python benchmarks/trial_bold.py [--seed N]``.
 """
 
 import argparse
@@ -45,8 +46,16 @@ COURSES = {
     "seeing to half blind": ("seeing", "right half blind", -1),
     "seeing to blind": ("seeing", "blind", -1),
 }
-# The published misses, in percent, for the default seed.
-KNOWN: dict[tuple[object, ...], float] = {}
+# The published misses for the default seed, in percent, by course, metric, noise and runs.
+KNOWN = {
+    ("nearly blind to half recovered", "AUC", 1.0, 4): 175,
+    ("nearly blind to half recovered", "AUC", 1.0, 3): 197,
+    ("nearly blind to half recovered", "AUC", 2.5, 4): 47,
+    ("nearly blind to half recovered", "AUC", 2.5, 3): 52,
+    ("nearly blind to half recovered", "slope", 1.0, 3): 8.3,
+    ("nearly blind to half recovered", "slope", 2.5, 3): 15.4,
+    ("stable blind", "slope", 2.5, 3): 5.6,
+}
 # Sudden head movements in each person's run: the restless ones must be excluded in every state.
 SPIKES = (0, 0, 0, 10, 25, 60)
 METRICS = {"slope": {"metric": "slope", "spatial_frequency": 1.0}, "AUC": {"metric": "auc"}}
@@ -174,12 +183,14 @@ def courses(board: Scoreboard, noise: float, seed: int) -> None:
         for name in METRICS:
             codes = [code(name, side) for side in SIDES]
             moved = 100 * np.mean([effect(blind, c)["estimate"] / level(seeing, c) for c in codes])
-            board.figure(f"    {name} moves, as a share of the seeing value", moved, -5, 5, "%")
+            known = KNOWN.get(("stable blind", name, noise, runs))
+            label = f"    {name} moves, as a share of the seeing value"
+            board.figure(label, moved, -5, 5, "%", known)
     for state in ("seeing", "right half recovered"):
         right = "metric == 'auc' and area == 'V1' and layout == 'wedge' and sector == 'right'"
         one, four = (visit(state, "2", runs).query(right)["value"].mean() for runs in (1, RUNS))
         label = f"  {state}: one run's AUC against four runs'"
-        board.figure(label, 100 * (one / four - 1), -10, 10, "%", KNOWN.get((state, noise)))
+        board.figure(label, 100 * (one / four - 1), -10, 10, "%")
     # The noise check reads this error, so a strong response must not raise it.
     whole = "metric == 'slope' and area == 'V1' and layout == 'field'"
     errors = [visit(state, "2", 1).query(whole)["se"].mean() for state in ("seeing", "blind")]

@@ -9,6 +9,7 @@ import io
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -257,9 +258,17 @@ def _interpolated(points: Array, values: Array, places: Array) -> Array:
     Each point is mirrored in both meridians, so that the spline meets them level. Otherwise a
     central scotoma would send a grey streak out along each.
     """
-    mirrored = np.vstack([points * (i, j) for i in (-1, 1) for j in (-1, 1)])
-    spline = RBFInterpolator(mirrored, np.tile(values, (4, 1)), kernel="linear")
-    return np.asarray(spline(places).clip(0, 1))
+    weights = _spline_weights(*(np.asarray(each, float).tobytes() for each in (points, places)))
+    return np.asarray((weights @ values).clip(0, 1))
+
+
+@lru_cache(maxsize=64)
+def _spline_weights(points: bytes, places: bytes) -> Array:
+    """The spline as a (place, point) matrix. It is kept, since most pictures share their points."""
+    known, wanted = (np.frombuffer(each).reshape(-1, 2) for each in (points, places))
+    mirrored = np.vstack([known * (i, j) for i in (-1, 1) for j in (-1, 1)])
+    spline = RBFInterpolator(mirrored, np.tile(np.eye(len(known)), (4, 1)), kernel="linear")
+    return np.asarray(spline(wanted.copy()))
 
 
 def _outer_edge(shape: sectors.Arc | sectors.Square) -> float:

@@ -6,6 +6,7 @@ longer the scan. Here the response's size is estimated from pooled neighbours an
 fixed level, which depends neither on the amount of data nor on the rest of the field.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -139,7 +140,9 @@ def _fit_regions(
     """The fits of all vertices, and then of each replicate."""
     series, everyone = fitter.series, np.arange(fitter.series.n_vertices)
     groups = np.split(everyone, everyone[_BLOCK::_BLOCK]) if vertices is None else regions(vertices)
-    parts: list[list[pd.DataFrame]] = [[] for _ in range(1 + n_replicates)]
+    tables: list[dict[str, Array]] = [
+        defaultdict(lambda: np.full(len(everyone), np.nan)) for _ in range(1 + n_replicates)
+    ]
     for rows in track(groups, f"Fitting {fitter.model.name}"):
         data, usable = series.read(rows)
         if not usable.any():
@@ -151,12 +154,13 @@ def _fit_regions(
         fits, signal = _fit_patches(fitter, pools, data)
         others = _phase_shuffled(series, data - signal, n_replicates)
         replicates = (_fit_patches(fitter, pools, signal + other)[0] for other in others)
-        for part, table in zip(parts, (fits, *replicates), strict=True):
-            part.append(table.iloc[pools.patch].set_axis(rows[usable]))
-    return [pd.concat(part or [pd.DataFrame()]).reindex(everyone) for part in parts]
+        for table, columns in zip(tables, (fits, *replicates), strict=True):
+            for name, values in columns.items():
+                table[name][rows[usable]] = values[pools.patch]
+    return [pd.DataFrame(table, everyone) for table in tables]
 
 
-def _fit_patches(fitter: Fitter, pools: Pools, data: Array) -> tuple[pd.DataFrame, Array]:
+def _fit_patches(fitter: Fitter, pools: Pools, data: Array) -> tuple[dict[str, Array], Array]:
     """Each patch's fit and its (patch, volume) fitted response, from clean data of that shape."""
     pooled = pools.pooled(data)
     # The curve's shape comes from the narrowest pool, whatever the noise.
@@ -172,7 +176,7 @@ def _fit_patches(fitter: Fitter, pools: Pools, data: Array) -> tuple[pd.DataFram
     size, detected = sizes[chosen], sizes[chosen] > _DETECTION_Z * errors[chosen]
     weight = detected * np.interp(size, [NO_RESPONSE, FULL_RESPONSE], [0, 1])
     columns = fitter.model.report(minima.theta) | {"responsive": weight}
-    return pd.DataFrame(columns), (size * detected)[:, None] * shape
+    return columns, (size * detected)[:, None] * shape
 
 
 def _phase_shuffled(series: Series, residuals: Array, n: int) -> Iterator[Array]:

@@ -67,7 +67,9 @@ def measure_tuning(
         return Results()
     maps, *replicates = (table.set_axis(used).reindex(range(len(vertices))) for table in fitted)
     errors = {
-        metric: pd.DataFrame([sectors.mean(table[metric].to_numpy(float)) for table in replicates])
+        metric: pd.DataFrame(
+            np.array([sectors.mean(table[metric].to_numpy(float)) for table in replicates])
+        )
         .std()
         .to_numpy()
         for metric in UNITS

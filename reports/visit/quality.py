@@ -94,11 +94,18 @@ def _delay(row: Row) -> str:
 
 def _reason(visit: VisitView, eye: str) -> str:
     """Why an eye is not simply good. The table of checks has the details, if there is one."""
-    for status, words in (("failed", "Failed"), ("warning", "See below")):
-        if names := [_name(row["check"]).lower() for row in _of(visit, eye, status)]:
-            return f"{words}: {wording.in_words(dict.fromkeys(names))}"
+    if failed := _names(visit, eye, "failed"):
+        return f"Failed: {failed}"
     stated = visit.unreliable[eye] or visit.record("quality", eye=eye).get("reason")
+    if warned := _names(visit, eye, "warning"):
+        return wording.joined([str(stated or ""), f"See below: {warned}"], " ")
     return str(stated or _unjudged(visit, eye))
+
+
+def _names(visit: VisitView, eye: str, status: str) -> str:
+    """An eye's checks that have this status, in words."""
+    names = dict.fromkeys(_name(row["check"]).lower() for row in _of(visit, eye, status))
+    return wording.in_words(names) if names else ""
 
 
 def _of(visit: VisitView, eye: str, status: str) -> list[Row]:

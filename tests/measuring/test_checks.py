@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from declared import undeclared
+from drawn_pdf import Pdf
 from signal_scans import (
     add_tissue_contrast,
     check,
@@ -18,6 +19,7 @@ from signal_scans import (
 )
 from studies import as_volume, one_visit, values
 
+from vfcortex import render
 from vfcortex.errors import InputError, VfcortexWarning
 from vfcortex.io.tables.writing import to_text
 from vfcortex.measuring.settings import Settings
@@ -163,6 +165,15 @@ def test_volumes_with_no_brain_are_named_and_left_out(
         measured = measure(study, "a")
     assert finding(measured) == "good"
     assert slope(measured) == pytest.approx(slope(reference), rel=0.05)
+
+
+def test_a_blind_eye_with_a_warning_is_still_to_be_confirmed_open(tmp_path):
+    study = one_visit(tmp_path / "bids", BLIND, mesh_level=5)
+    edit_bold(study, lambda data: data * (np.arange(data.shape[1]) < data.shape[1] - 3))
+    with pytest.warns(VfcortexWarning, match="The last 3"):
+        render(measure(study, "a"), tmp_path / "report.pdf")
+    page = " ".join(Pdf(tmp_path / "report.pdf").texts[-1].split())
+    assert "Confirm that the eye was open" in page and "See below: volumes" in page
 
 
 def test_a_volume_7_mm_from_its_surfaces_is_detected_by_its_response(study):

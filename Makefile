@@ -52,4 +52,4 @@ manual: $(VENV)/.installed
 	$(BIN)/mkdocs build --strict
 
 picture: demo
-	$(BIN)/python docs/picture.py $(DEMO) docs/report.png
+	$(BIN)/python docs/picture.py $(DEMO)

@@ -4,7 +4,7 @@
 
 Each figure averages over many labs. A lab builds norms from its own controls, and scores new
 people. The constants of the tests were chosen on the five kinds of cohort, with seeds below 1,000.
-The seeds here are others, and no constant was chosen on the ``designs``.
+The seeds here are others. Of the ``designs``, only "V1 slope, AUC and SFp" informed a constant.
 """
 
 import sys
@@ -31,7 +31,7 @@ from vfcortex.simulate.cohort import (
     simulate_cohort,
 )
 
-SEED = 7000
+SEED = 31000
 # The number of labs for each number of controls. Small sets of controls differ most.
 LABS = {7: 60, 20: 20, 60: 8}
 PEOPLE = 360  # who get a verdict, over all the labs
@@ -74,6 +74,10 @@ DESIGNS = {
     "V1 in four quadrants": Cohort(PAPER, {"layouts": ("quadrant",)}),
     "V1 slope, AUC and SFp": Cohort(
         VARIATIONS["heavy-tailed"], {"measures": (("slope", 1.0), ("auc", None), ("sfp", None))}
+    ),
+    "V1 and V2 slope and AUC, with dips": Cohort(
+        replace(PAPER, dip_rate=0.04, tails="heavy"),
+        {"areas": ("V1", "V2"), "measures": (("slope", 1.0), ("auc", None))},
     ),
 }
 

@@ -38,6 +38,7 @@ REMOVED = {
     "heavy tails": [
         (predictive, "tail_df", lambda _: np.inf),
         (region_tests, "_SECTOR_TAIL_DF", np.inf),
+        (region_tests, "_FEWEST_TAIL_DF", np.inf),
     ],
     "the choice of knee": [(fitting, "_STRAIGHTNESS", (0.0,))],
     "setting outliers aside": [(fitting, "_outliers", lambda *_: [])],

@@ -21,6 +21,7 @@ from vfcortex.normative.model import predictive
 from vfcortex.normative.model.measures import Measure
 from vfcortex.normative.model.mixed_model import MixedModel
 from vfcortex.normative.model.predictive import People, Predictive, divided, mean
+from vfcortex.normative.model.regions import FINE
 
 # Each kind of scope's share of the chance of a false alarm. Disease of the eye or the optic nerve
 # reaches every area, so the widest has most. The narrower ones repeat much of its evidence, so the
@@ -36,6 +37,10 @@ _MOST_PRIOR_DF = 200
 # the eyes, is given tails at least as heavy as those of t with these degrees of freedom.
 _SECTOR_TAIL_DF = 40
 _FELLOW_TAIL_DF = 20
+# The fewer values the controls have, the less they show of the tails. In a fine layout, a sector's
+# t has one degree of freedom for this many values, down to the fewest.
+_VALUES_A_TAIL_DF = 20
+_FEWEST_TAIL_DF = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,6 +167,8 @@ def _score_limits(
     own = np.maximum(people.mean(scores**2), _LEAST_VARIANCE)
     df = people.count(scores) - (not fellow) * (1 + covariates * (kinds == "field"))
     df = np.maximum(df, 1)
+    n_values = len(people) * len(complete.cells) if complete.model.layout in FINE else np.inf
+    sector_df = np.clip(n_values / _VALUES_A_TAIL_DF, _FEWEST_TAIL_DF, _SECTOR_TAIL_DF)
     variance, total_df, skewness = np.zeros((3, *own.shape))
     for kind, scope_kind in product(dict.fromkeys(kinds), dict.fromkeys(scope_kinds)):
         scopes, regions = np.flatnonzero(scope_kinds == scope_kind).tolist(), kinds == kind
@@ -176,7 +183,7 @@ def _score_limits(
         if kind == "field":
             continue
         standard = scores[:, scopes][:, :, regions] / np.sqrt(variance[family])
-        least = _FELLOW_TAIL_DF if fellow else _SECTOR_TAIL_DF if kind == "sector" else np.inf
+        least = _FELLOW_TAIL_DF if fellow else sector_df if kind == "sector" else np.inf
         total_df[family] = 1 / (1 / total_df[family] + 1 / min(predictive.tail_df(standard), least))
         # Healthy people have local dips. Larger regions average them out.
         if kind == "sector":

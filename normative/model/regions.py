@@ -15,7 +15,7 @@ from vfcortex.normative.model.measures import Place
 WHOLE_FIELD = "the whole field"
 # Quadrants respect both meridians, as lesions of the visual pathway do. The 24-2 squares come
 # second because the atlas's error is as large as they are.
-_FINE = ("ring-quadrant", "24-2", "ring-wedge")
+FINE = ("ring-quadrant", "24-2", "ring-wedge")
 _COARSE = ("quadrant", "wedge", "ring")
 # A narrow ring scotoma can straddle two rings of sectors, and be diluted in both. It is therefore
 # also looked for in this layout of 1° rings, as bands of these widths, in rings.
@@ -65,7 +65,7 @@ class Regions:
 
 def verdict_layouts(layouts: Collection[str]) -> list[str]:
     """The layouts to judge an eye by: the best fine one, or else every coarse one, or else any."""
-    fine = [layout for layout in _FINE if layout in layouts][:1]
+    fine = [layout for layout in FINE if layout in layouts][:1]
     coarse = [layout for layout in _COARSE if layout in layouts]
     other = sorted(layouts, key=lambda layout: (layout == "field", layout == "profile", layout))
     return fine or coarse or other[:1]
@@ -124,7 +124,7 @@ def _candidates(
         yield from _bands(names)
     if layout not in ("quadrant", "wedge"):
         yield from _rings(layout, names, x, y)
-    if layout in _FINE:
+    if layout in FINE:
         for name, neighbours in zip(names, touching, strict=True):
             patch = neighbours | np.equal(names, name)
             yield "patch", f"the area around {_sector_words(layout, name)}", patch

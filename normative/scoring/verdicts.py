@@ -19,6 +19,7 @@ from vfcortex.normative.scoring.search import BORDERLINE, OUTSIDE, Finding
 # a pRF map fails to place.
 _TOO_INCOMPLETE = 0.2
 _MOST_PLACES_NAMED = 3
+_MOST_FREQUENCIES_NAMED = 3
 TOO_WEAK = (
     "Even a total loss would be within these limits, because healthy responses are too weak or "
     "too variable here."
@@ -145,20 +146,20 @@ def _metric(finding: Finding) -> str:
 
 
 def _subject(metric: str, findings: Sequence[Finding], measures: Collection[Measure]) -> str:
-    """Such as "the contrast response at 3 cpd". Several frequencies that are all low go unsaid."""
+    """Such as "the contrast response at 3 cpd". Frequencies go unsaid if all, or many, are low."""
     low = {m.spatial_frequency for f in findings for m in f.measures if m.spatial_frequency}
     every = {m.spatial_frequency for m in measures if m.metric == metric}
     words = METRIC_WORDS.get(metric, metric)
-    if not low or (low == every and len(low) > 1):
+    if not low or (low == every and len(low) > 1) or len(low) > _MOST_FREQUENCIES_NAMED:
         return words
     return f"{words} at {_joined([f'{frequency:g}' for frequency in sorted(low)])} cpd"
 
 
 def _places(findings: Sequence[Finding], areas: bool) -> str:
-    """Where some findings are. One that lies within a stronger one is not told again."""
+    """Where some findings are, strongest first. Each loss is told once."""
     by_place = defaultdict(list)
     for finding in findings:
-        around = next(other for other in findings if finding.places <= other.places)
+        around = next(other for other in findings if _same_loss(finding, other))
         by_place[around.where].append(finding)
     places = [(where, areas_of(theirs)) for where, theirs in by_place.items()]
     if len(places) > _MOST_PLACES_NAMED:
@@ -167,6 +168,12 @@ def _places(findings: Sequence[Finding], areas: bool) -> str:
     if areas and len({tuple(theirs) for _, theirs in places}) > 1:
         return _joined([f"{where} ({', '.join(theirs)})" for where, theirs in places])
     return _joined([where for where, _ in places]) + f", in {_joined(places[0][1])}" * areas
+
+
+def _same_loss(weaker: Finding, stronger: Finding) -> bool:
+    """Whether a finding lies within another or, being in other measures, half within it."""
+    shared = len(weaker.places & stronger.places) / len(weaker.places)
+    return shared >= (1 if set(weaker.measures) & set(stronger.measures) else 0.5)
 
 
 def _unremarkable(judged: Sequence[Evidence], evidence: Sequence[Evidence]) -> tuple[str, str]:

@@ -9,17 +9,14 @@ import io
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from PIL import Image
-from scipy.interpolate import RBFInterpolator
-from scipy.spatial.distance import cdist
 
 from vfcortex.arrays import Array
 from vfcortex.field import grid, sectors
-from vfcortex.field.coordinates import quadrant_of
+from vfcortex.field.interpolation import between_points
 from vfcortex.reports.kit.field import draw_sides, titled
 from vfcortex.reports.kit.layout import Box
 from vfcortex.reports.kit.page import Page
@@ -38,8 +35,6 @@ _CHOICES = (
 )
 # How far an unsure place is blended with blue. Black stays darker than any normal grey.
 _VEIL = 0.45
-# In grid spacings: how far from a test point the picture reaches. This bridges the blind spot.
-_GAP_BRIDGED = 1.2
 # More greys than this cannot be told apart in print, and would only enlarge the file.
 _GREYS = 32
 # Points of height under the picture, for its ruler.
@@ -158,18 +153,8 @@ class GreyScale:
         points = self._distinct()
         centres = np.array([self.shapes[index].centre for index in points])
         spacing = np.array([getattr(self.shapes[index], "side", 0) for index in points])
-        given, places = given[points], np.column_stack([x, y])
-        quadrants, of_places = quadrant_of(*centres.T), quadrant_of(x, y)
-        for quadrant in np.unique(quadrants):
-            own, here = quadrants == quadrant, np.flatnonzero(of_places == quadrant)
-            distance = cdist(places[here], centres[own])
-            tested[here] = (distance <= _GAP_BRIDGED * spacing[own].max()).any(axis=1)
-            # A place whose nearest point has no value is unknown, and is not filled in.
-            known = own & np.isfinite(given[:, 0])
-            here = here[known[own][distance.argmin(axis=1)]]
-            if known.any():
-                values[here] = _interpolated(centres[known], given[known], places[here])
-        return values, tested
+        values, tested = between_points(centres, spacing, given[points], np.column_stack([x, y]))
+        return values.clip(0, 1), tested
 
     def _ruler(self, page: Page, x: float, y: float, unit: float) -> None:
         """Degrees to the right of fixation, and to its left the atlas's error at two places."""
@@ -250,25 +235,6 @@ def grey_scale_key(page: Page, box: Box, *, by_atlas: bool = True) -> None:
         _error_bar(page, x + used + 7, y + 11, 7)
         words = "atlas's error in eccentricity"
         page.label(x + used + 18, y + 11, words, size=6.5, width=box.width - used - 18)
-
-
-def _interpolated(points: Array, values: Array, places: Array) -> Array:
-    """A linear radial-basis spline through one quadrant's (point, 2) positions, clipped to 0 to 1.
-
-    Each point is mirrored in both meridians, so that the spline meets them level. Otherwise a
-    central scotoma would send a grey streak out along each.
-    """
-    weights = _spline_weights(*(np.asarray(each, float).tobytes() for each in (points, places)))
-    return np.asarray((weights @ values).clip(0, 1))
-
-
-@lru_cache(maxsize=64)
-def _spline_weights(points: bytes, places: bytes) -> Array:
-    """The spline as a (place, point) matrix. It is kept, since most pictures share their points."""
-    known, wanted = (np.frombuffer(each).reshape(-1, 2) for each in (points, places))
-    mirrored = np.vstack([known * (i, j) for i in (-1, 1) for j in (-1, 1)])
-    spline = RBFInterpolator(mirrored, np.tile(np.eye(len(known)), (4, 1)), kernel="linear")
-    return np.asarray(spline(wanted.copy()))
 
 
 def _outer_edge(shape: sectors.Arc | sectors.Square) -> float:

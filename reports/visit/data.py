@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from vfcortex.arrays import Array
 from vfcortex.errors import InputError, listed
 from vfcortex.field import schema
 from vfcortex.field.coordinates import EYES
-from vfcortex.field.scores import leading_scores
+from vfcortex.field.scores import leading_scores, with_z
 from vfcortex.field.sectors import DEFAULT_RADIUS, FINEST_POLAR_FIRST, LAYOUTS, SMALL_RADIUS
 from vfcortex.measurement import Measurement
 from vfcortex.reports.kit.symbols import Mark, by_layout, marks_of
@@ -267,9 +266,7 @@ def _checked(sectors: pd.DataFrame) -> pd.DataFrame:
     # What is the same in every row is among the facts, and would only slow each look-up.
     sectors = sectors.drop(columns=sectors.columns.intersection(sorted(_ABOUT_THE_VISIT)))
     frequency = sectors.get("spatial_frequency", pd.Series(np.nan, sectors.index))
-    sectors = sectors.assign(spatial_frequency=frequency.astype(float))
-    if "p" in sectors and "z" not in sectors:
-        sectors = sectors.assign(z=special.ndtri(sectors["p"].to_numpy(float, na_value=np.nan)))
+    sectors = with_z(sectors.assign(spatial_frequency=frequency.astype(float)))
     if sectors.duplicated([*_KEYS, *schema.PLACE]).any():
         raise InputError(source, "has a sector more than once", "Select the rows of one visit")
     return sectors

@@ -4,6 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from scipy import special
+
+
+def with_z(sectors: pd.DataFrame) -> pd.DataFrame:
+    """The table, with ``z`` as the normal quantile of ``p`` if another program gave only that."""
+    if "z" in sectors or "p" not in sectors:
+        return sectors
+    return sectors.assign(z=special.ndtri(sectors["p"].astype(float)))
 
 
 def leading_scores(sectors: pd.DataFrame, info: Mapping[str, Any]) -> pd.DataFrame:

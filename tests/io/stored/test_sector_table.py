@@ -83,6 +83,7 @@ def test_a_spreadsheet_s_spellings_are_undone_and_other_layouts_are_kept(tmp_pat
         ({"layout": "quadrant", "sector": "upper-nasal"}, "not a sector of the quadrant"),
         ({"sector": "R9U3", "status": "fine"}, "not a status"),
         ({"sector": "R9U3", "se": -1}, "negative"),
+        ({"sector": "R9U3", "spatial_frequency": None}, "no spatial_frequency"),
     ],
 )
 def test_a_wrong_row_is_refused_by_its_line(tmp_path, change, cause):

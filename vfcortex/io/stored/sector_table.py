@@ -187,6 +187,10 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
         f"Use one of {listed(schema.STATUSES)}",
     )
     refuse(table[np.isinf(table["value"])], "the value is infinite", "Write n/a if there is none")
+    # A file may state no frequency at all, if its study has only one.
+    stated = table["spatial_frequency"][table["metric"] == "slope"].notna()
+    lacking = ~stated & stated.groupby(level=0).transform("any")
+    refuse(table.loc[stated.index[lacking]], "the slope has no spatial_frequency", "Fill it in")
     refuse(table[table["se"] < 0], "the standard error is negative", "Correct it, or write n/a")
     places = table.drop_duplicates(["eye", *schema.PLACE])
     for (layout, eye), rows in places.groupby(["layout", "eye"]):

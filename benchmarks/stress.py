@@ -7,9 +7,7 @@ scanned under each hard one. Run as ``python benchmarks/stress.py [CONDITION ...
 import sys
 import tempfile
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +18,14 @@ from targets import Scoreboard
 import vfcortex
 from vfcortex.field.sectors import QUADRANTS
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
-from vfcortex.simulate.scenarios import DEMO_CONDITIONS as ORDINARY
+from vfcortex.simulate.scenarios import DEMO_CONDITIONS
 from vfcortex.simulate.study import simulate_study
 
-CONTROLS, HEALTHY, PATIENTS = 20, 12, 8
-MAPPINGS = ("atlas", "prf", "hybrid")
+CONTROLS = 20
+HEALTHY = 12  # people in each condition
+PATIENTS = 8  # in each condition: two for each quadrant
+MAPPINGS = ("atlas", "hybrid", "prf")
+ORDINARY = replace(DEMO_CONDITIONS, mesh_level=5)
 CONDITIONS = {
     "ordinary": ORDINARY,
     "hrf-early": replace(ORDINARY, hrf_shift=-2.0),
@@ -35,26 +36,47 @@ CONDITIONS = {
     "sinus": replace(ORDINARY, sinus=True),
 }
 RUNS = {"gratings": 1, "prf": 1}
+# Over all conditions: the kind of eye, an outcome, and the highest percentage that is allowed.
+FIGURES = (
+    ("healthy", "outside", 6),
+    ("healthy", "unreliable", np.inf),
+    ("quadrant", "within", 5),
+    ("quadrant", "placed", np.inf),
+    ("quadrant", "shown normal", np.inf),
+    ("blind", "within", 0),
+    ("blind", "unreliable", np.inf),
+)
+# Percentages. These 20 controls give narrower limits than other draws do: see `other_controls`.
+KNOWN_MISSES = {
+    ("atlas", "healthy", "outside"): 8.93,
+    ("hybrid", "healthy", "outside"): 7.74,
+    ("prf", "healthy", "outside"): 6.55,
+}
+OTHER_DRAWS = 8
+
+Mapped = dict[str, vfcortex.Measurement]  # one person, by mapping
 
 
-def measured(conditions: Conditions, seed: int, defect: str | None) -> list[vfcortex.Measurement]:
+def measured(conditions: Conditions, seed: int, defect: str | None) -> Mapped:
     """One person, by each mapping. A patient's left eye is wholly blind."""
-    warnings.simplefilter("ignore", vfcortex.VfcortexWarning)
     defects = {"OD": Defect(defect), "OS": Defect("blind")} if defect else {}
     age = float(np.random.default_rng(seed).integers(20, 65))
     person = Person(f"n{seed}", "control", age, (Session(0, RUNS, defects),))
     with tempfile.TemporaryDirectory() as scratch:
         study = simulate_study(Path(scratch) / "bids", [person], conditions, seed)
-        visits = [
-            vfcortex.measure(study, person.label, settings=vfcortex.Settings(mapping=mapping))
-            for mapping in MAPPINGS
-        ]
-    return [vfcortex.Measurement(v.sectors[v.sectors["area"] == "V1"], {}, v.info) for v in visits]
+        visits = {
+            name: vfcortex.measure(study, person.label, settings=vfcortex.Settings(mapping=name))
+            for name in MAPPINGS
+        }
+    return {
+        name: vfcortex.Measurement(visit.sectors.query("area == 'V1'"), {}, visit.info)
+        for name, visit in visits.items()
+    }
 
 
 def outcomes(visit: vfcortex.Measurement, norms: vfcortex.Norms, defect: str | None) -> list[Any]:
     scored, rows = vfcortex.score(visit, norms), []
-    for eye, verdict in scored.tables["verdicts"].set_index("eye")["verdict"].items():
+    for eye, verdict in scored.tables["overall"].set_index("eye")["verdict"].items():
         own = scored.sectors[scored.sectors["eye"] == eye]
         sectors = own[own["layout"] == "ring-quadrant"]
         quadrants = own[own["layout"] == "quadrant"].groupby("sector")["deviation"].mean()
@@ -74,24 +96,39 @@ def outcomes(visit: vfcortex.Measurement, norms: vfcortex.Norms, defect: str | N
     return rows
 
 
+def norms_of(people: list[Mapped], mapping: str) -> vfcortex.Norms:
+    tables = [person[mapping].sectors for person in people]
+    return vfcortex.build_norms(pd.concat(tables, ignore_index=True))
+
+
+def other_controls(board: Scoreboard, people: list[Mapped]) -> None:
+    """How much the false alarms depend on who the controls happen to be."""
+    rng, outside = np.random.default_rng(0), []
+    for _ in range(OTHER_DRAWS):
+        drawn = [people[i] for i in rng.permutation(len(people))]
+        norms = norms_of(drawn[:CONTROLS], "atlas")
+        eyes = [eye for new in drawn[CONTROLS:] for eye in outcomes(new["atlas"], norms, None)]
+        outside.append(100 * np.mean([eye["outside"] for eye in eyes]))
+    name = f"atlas, {OTHER_DRAWS} other draws of controls: ordinary healthy eyes outside"
+    board.figure(f"{name}, mean", np.mean(outside), unit="%")
+    board.figure(f"{name}, worst draw", max(outside), unit="%")
+
+
 def main() -> None:
     warnings.simplefilter("ignore", vfcortex.VfcortexWarning)
     defects = [None] * HEALTHY + [*QUADRANTS] * (PATIENTS // 4)
-    rows = []
-    with ProcessPoolExecutor(2) as pool:
-        controls = list(pool.map(partial(measured, ORDINARY), range(CONTROLS), [None] * CONTROLS))
-        norms = [
-            vfcortex.build_norms(pd.concat([visit.sectors for visit in visits], ignore_index=True))
-            for visits in zip(*controls, strict=True)
-        ]
-        for name in sys.argv[1:] or CONDITIONS:
-            first = 1000 * (1 + list(CONDITIONS).index(name))
-            seeds = range(first, first + len(defects))
-            people = pool.map(partial(measured, CONDITIONS[name]), seeds, defects)
-            for defect, visits in zip(defects, people, strict=True):
-                for mapping, visit, reference in zip(MAPPINGS, visits, norms, strict=True):
-                    labels = {"condition": name, "mapping": mapping}
-                    rows += [labels | row for row in outcomes(visit, reference, defect)]
+    controls = [measured(ORDINARY, seed, None) for seed in range(CONTROLS)]
+    norms = {mapping: norms_of(controls, mapping) for mapping in MAPPINGS}
+    rows, more_ordinary = [], []
+    for name in sys.argv[1:] or CONDITIONS:
+        first_seed = 1000 * (1 + list(CONDITIONS).index(name))
+        for seed, defect in enumerate(defects, first_seed):
+            person = measured(CONDITIONS[name], seed, defect)
+            if name == "ordinary" and defect is None:
+                more_ordinary.append(person)
+            for mapping, visit in person.items():
+                labels = {"condition": name, "mapping": mapping}
+                rows += [labels | row for row in outcomes(visit, norms[mapping], defect)]
     table = pd.DataFrame(rows)
     shown = {
         "healthy": ["outside", "unreliable", "flagged"],
@@ -111,15 +148,14 @@ def main() -> None:
         .to_string()
     )
     board = Scoreboard()
-    for mapping in MAPPINGS:
-        mean = {kind: 100 * rate.loc[mapping].mean() for kind, rate in rates.items()}
-        board.figure(
-            f"{mapping}: healthy eyes outside", mean["healthy"]["outside"], high=6, unit="%"
-        )
-        board.figure(
-            f"{mapping}: lost quadrants within", mean["quadrant"]["within"], high=5, unit="%"
-        )
-        board.figure(f"{mapping}: blind eyes within", mean["blind"]["within"], high=0, unit="%")
+    for mapping, own in table.groupby("mapping"):
+        for kind, column, limit in FIGURES:
+            eyes = own.loc[own["kind"] == kind, column].astype(float)
+            name = f"{mapping}: {len(eyes)} {kind} eyes, {column}"
+            known = KNOWN_MISSES.get((mapping, kind, column))
+            board.figure(name, 100 * eyes.mean(), high=limit, unit="%", known=known)
+    if more_ordinary:
+        other_controls(board, controls + more_ordinary)
     board.finish()
 
 

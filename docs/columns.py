@@ -32,6 +32,13 @@ def _item(column: columns.Column) -> str:
     return f"`{' '.join(column.names)}`{unit}{meaning}".rstrip(".")
 
 
+def _items(table: columns.Table) -> list[str]:
+    """Columns whose names explain them share one line."""
+    plain = [name for c in table.columns if not (c.unit or c.meaning) for name in c.names]
+    explained = [_item(column) for column in table.columns if column.unit or column.meaning]
+    return [f"`{' '.join(plain)}`"] * bool(plain) + explained
+
+
 def page() -> str:
     parts = [_INTRODUCTION]
     tables = sorted(columns.tables().values(), key=lambda table: list(TOPICS).index(table.topic))
@@ -39,8 +46,8 @@ def page() -> str:
         if index == 0 or tables[index - 1].topic != table.topic:
             parts.append(f"## {TOPICS[table.topic]}\n")
         parts.append(f"**{table.title}**. {table.about}".rstrip() + "\n")
-        if table.columns:
-            parts.append("".join(f"- {_item(column)}\n" for column in table.columns))
+        if items := _items(table):
+            parts.append("".join(f"- {item}\n" for item in items))
     return "\n".join(parts)
 
 

@@ -7,7 +7,9 @@ scanned under each hard one. Run as ``python benchmarks/stress.py [CONDITION ...
 import sys
 import tempfile
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,14 +20,13 @@ from targets import Scoreboard
 import vfcortex
 from vfcortex.field.sectors import QUADRANTS
 from vfcortex.simulate.people import Conditions, Defect, Person, Session
-from vfcortex.simulate.scenarios import DEMO_CONDITIONS
+from vfcortex.simulate.scenarios import DEMO_CONDITIONS as ORDINARY
 from vfcortex.simulate.study import simulate_study
 
 CONTROLS = 20
 HEALTHY = 12  # people in each condition
 PATIENTS = 8  # in each condition: two for each quadrant
 MAPPINGS = ("atlas", "hybrid", "prf")
-ORDINARY = replace(DEMO_CONDITIONS, mesh_level=5)
 CONDITIONS = {
     "ordinary": ORDINARY,
     "hrf-early": replace(ORDINARY, hrf_shift=-2.0),
@@ -59,6 +60,7 @@ Mapped = dict[str, vfcortex.Measurement]  # one person, by mapping
 
 def measured(conditions: Conditions, seed: int, defect: str | None) -> Mapped:
     """One person, by each mapping. A patient's left eye is wholly blind."""
+    warnings.simplefilter("ignore", vfcortex.VfcortexWarning)
     defects = {"OD": Defect(defect), "OS": Defect("blind")} if defect else {}
     age = float(np.random.default_rng(seed).integers(20, 65))
     person = Person(f"n{seed}", "control", age, (Session(0, RUNS, defects),))
@@ -72,6 +74,12 @@ def measured(conditions: Conditions, seed: int, defect: str | None) -> Mapped:
         name: vfcortex.Measurement(visit.sectors.query("area == 'V1'"), {}, visit.info)
         for name, visit in visits.items()
     }
+
+
+def scanned(conditions: Conditions, first_seed: int, defects: list[str | None]) -> list[Mapped]:
+    seeds = range(first_seed, first_seed + len(defects))
+    with ProcessPoolExecutor(2) as pool:
+        return list(pool.map(partial(measured, conditions), seeds, defects))
 
 
 def outcomes(visit: vfcortex.Measurement, norms: vfcortex.Norms, defect: str | None) -> list[Any]:
@@ -117,13 +125,13 @@ def other_controls(board: Scoreboard, people: list[Mapped]) -> None:
 def main() -> None:
     warnings.simplefilter("ignore", vfcortex.VfcortexWarning)
     defects = [None] * HEALTHY + [*QUADRANTS] * (PATIENTS // 4)
-    controls = [measured(ORDINARY, seed, None) for seed in range(CONTROLS)]
+    controls = scanned(ORDINARY, 0, [None] * CONTROLS)
     norms = {mapping: norms_of(controls, mapping) for mapping in MAPPINGS}
     rows, more_ordinary = [], []
     for name in sys.argv[1:] or CONDITIONS:
         first_seed = 1000 * (1 + list(CONDITIONS).index(name))
-        for seed, defect in enumerate(defects, first_seed):
-            person = measured(CONDITIONS[name], seed, defect)
+        people = scanned(CONDITIONS[name], first_seed, defects)
+        for person, defect in zip(people, defects, strict=True):
             if name == "ordinary" and defect is None:
                 more_ordinary.append(person)
             for mapping, visit in person.items():

@@ -22,6 +22,7 @@ from .normative.change.progression import progress as progress
 from .normative.group.cohort import cohort_statistics as cohort_statistics
 from .normative.model.build import build_norms as build_norms
 from .normative.model.norms import Norms as Norms
+from .normative.model.norms import export_norms as export_norms
 from .normative.model.norms import read_norms as read_norms
 from .normative.model.norms import write_norms as write_norms
 from .normative.perimetry.agreement import compare_perimetry as compare_perimetry

@@ -38,11 +38,11 @@ _POSITIONS = {
 }
 _HRFS = {"spm": "SPM", "glover": "Glover", "boynton": "Boynton", "fit": "participant's own fitted"}
 _MODELS = {
-    "auc": "A neural contrast sensitivity function (Roelofzen et al., 2025) was fitted at each "
-    "vertex, giving its peak frequency and the area under it; unresponsive vertices counted as "
-    "area 0.",
+    "auc": "A neural contrast sensitivity function (Roelofzen et al., 2025) was fitted to "
+    "locally pooled vertices, giving its peak frequency and the area under it. The area was "
+    "weighted by the size of the response, and was 0 without one.",
     "psft_peak": "A log-Gaussian spatial-frequency tuning curve (Aghajari et al., 2020) was "
-    "fitted at each vertex, giving its preferred frequency.",
+    "fitted to locally pooled vertices, giving its preferred frequency.",
 }
 
 

@@ -47,12 +47,7 @@ FIGURES = (
     ("blind", "within", 0),
     ("blind", "unreliable", np.inf),
 )
-# Percentages. These 20 controls give narrower limits than other draws do: see `other_controls`.
-KNOWN_MISSES = {
-    ("atlas", "healthy", "outside"): 8.93,
-    ("hybrid", "healthy", "outside"): 7.74,
-    ("prf", "healthy", "outside"): 6.55,
-}
+KNOWN_MISSES: dict[tuple[str, str, str], float] = {}
 OTHER_DRAWS = 8
 
 Mapped = dict[str, vfcortex.Measurement]  # one person, by mapping

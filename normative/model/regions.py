@@ -35,6 +35,7 @@ _WEIGHTS = {
     "patch": 0.02,
     "sector": 0.38,
 }
+_MOSTLY = 2 / 3  # of a region's sectors
 _GRID_RING_EDGES = (0.0, 6.0, 12.0, 18.0, 30.0)  # degrees: a ring for each step of the 24-2 grid
 
 
@@ -48,6 +49,8 @@ class Regions:
         Each region in words, its kind, and its share of the chance of a false alarm.
     inside
         (place, region) booleans. A blind spot is in no region.
+    at_rim
+        (region,): whether it lies mostly where cortex may in truth look past the stimulus.
     steps
         (place, place): how many edges lie between two sectors; infinite if unknown.
     x, y
@@ -58,6 +61,7 @@ class Regions:
     kinds: Array
     weights: Array
     inside: Array
+    at_rim: Array
     steps: Array
     x: Array
     y: Array
@@ -81,13 +85,13 @@ def regions_of(places: tuple[Place, ...]) -> Regions:
     """The regions that a layout's sectors make up. If its shape is unknown, only its sectors."""
     layout, names = places[0].layout, [place.sector for place in places]
     steps = np.where(np.eye(len(places)), 0, np.inf)
-    x, y = np.zeros((2, len(places)))
+    x, y, rim = np.zeros((3, len(places)))
     candidates = [("sector", f"sector {name}", np.equal(names, name)) for name in names]
     if layout in sectors.LAYOUTS and set(names) <= set(sectors.sector_names(layout)):
         touching = sectors.adjacency(layout, names)
         steps = shortest_path(touching)
         x, y = np.round([sectors.shape(layout, name).centre for name in names], 9).T
-        candidates = list(_candidates(layout, names, x, y, touching))
+        candidates, rim = list(_candidates(layout, names, x, y, touching)), _rim(layout, names)
     seeing = np.array([not place.blind_spot for place in places])
     # A set of sectors keeps the first name that it is given.
     found = {seeing.tobytes(): ("field", WHOLE_FIELD, seeing)}
@@ -96,9 +100,19 @@ def regions_of(places: tuple[Place, ...]) -> Regions:
             found.setdefault(members.tobytes(), (kind, name, members))
     kinds, words, insides = zip(*found.values(), strict=True)
     weights = np.array([_WEIGHTS[kind] / kinds.count(kind) for kind in kinds])
+    inside = np.array(insides).T
+    at_rim = (rim @ inside.astype(float)) > _MOSTLY * inside.sum(axis=0)
     return Regions(
-        list(words), np.array(kinds), weights / weights.sum(), np.array(insides).T, steps, x, y
+        list(words), np.array(kinds), weights / weights.sum(), inside, at_rim, steps, x, y
     )
+
+
+def _rim(layout: str, names: list[str]) -> Array:
+    """The sectors whose centres are within the atlas's error of the measured field's edge."""
+    shapes = [sectors.shape(layout, name) for name in names]
+    radii = np.array([np.hypot(*shape.centre) for shape in shapes])
+    edge = max(getattr(shape, "outer", radii.max()) for shape in shapes)
+    return np.asarray(radii >= sectors.rim_start(edge)) & (layout in FINE)
 
 
 def _candidates(

@@ -1,12 +1,13 @@
 """The search of one eye's field for loss, against the controls or against the fellow eye."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from vfcortex.arrays import Array
+from vfcortex.field.schema import AREAS
 from vfcortex.normative.model import scales
 from vfcortex.normative.model.measures import Measure, Place
 from vfcortex.normative.model.mixed_model import MixedModel
@@ -38,6 +39,8 @@ class Finding:
         The chance of a finding this strong anywhere in a healthy eye.
     region, where
         Such as "the upper-left quadrant", and "in the upper-left quadrant".
+    doubtful
+        Whether atlas error at the stimulus's edge could explain it. Its p is then at least 0.05.
     """
 
     p: float
@@ -45,6 +48,7 @@ class Finding:
     where: str
     measures: tuple[Measure, ...]
     places: frozenset[Place]
+    doubtful: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,8 @@ def against_controls(fields: Fields, scan: int, searched: Array, share: float) -
     severe_p = _corrected(np.where(severe, response_p, 1).min(), share / searched.sum())
     spared = fields.valued[scan] & sectors.shows_loss[scan] & (sectors.p[scan] >= OUTSIDE)
     whole = _WholeField(fields.depressed[scan] & ~pattern_only, spared.any(axis=1), float(severe_p))
-    return _search(model, fields.limits.regions, cells, covariance, residual, share, whole)
+    found = _search(model, fields.limits.regions, cells, covariance, residual, share, whole)
+    return replace(found, findings=[_doubted(model, finding) for finding in found.findings])
 
 
 def ring_scotoma(profile: Fields, scan: int, searched: Array, share: float) -> Finding | None:
@@ -249,6 +254,19 @@ def _finding(
         measures=tuple(compress(model.measures, named)),
         places=frozenset(compress(model.places, model.regions.inside[:, region])),
     )
+
+
+def _doubted(model: MixedModel, finding: Finding) -> Finding:
+    """A loss at the rim counts in full only if all three areas show it, as an eye's loss would.
+
+    Cortex that the atlas places at the rim may look past the screen. A few controls seldom show
+    how deep that dip can be, but it is rarely in V1, V2 and V3 together.
+    """
+    at_rim = finding.region in compress(model.regions.names, model.regions.at_rim)
+    by_atlas = finding.measures[0].mapping in ("atlas", "hybrid")
+    if at_rim and by_atlas and {m.area for m in finding.measures} < set(AREAS):
+        return replace(finding, p=max(finding.p, OUTSIDE), doubtful=True)
+    return finding
 
 
 def _best(scores: Array, p: Array, weights: Array) -> tuple[int, int]:

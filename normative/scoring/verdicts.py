@@ -24,6 +24,7 @@ TOO_WEAK = (
     "Even a total loss would be within these limits, because healthy responses are too weak or "
     "too variable here."
 )
+_AT_THE_RIM = " That is at the stimulus's edge, where the atlas's error can look like loss."
 NO_VALUES = "No sector has a value that the norms cover."
 
 
@@ -126,13 +127,14 @@ def _abnormal(
     for finding in sorted(told, key=lambda f: ([*order, _metric(f)].index(_metric(f)), f.p)):
         by_metric[_metric(finding)].append(finding)
     (metric, first), *others = by_metric.items()
-    state = states[0] if outside else states[1]
+    state = states[0] if outside else "is low" if first[0].doubtful else states[1]
     reason = f"{_capital(_subject(metric, first, measures))} {state} {_places(first, areas)}."
     if others:
         also = [finding for _, theirs in others for finding in theirs]
         subjects = _joined([METRIC_WORDS.get(name, name) for name, _ in others])
         where = f", in {_joined(areas_of(also))}" * areas
         reason += f" So {'is' if len(others) == 1 else 'are'} {subjects}{where}."
+    reason += _AT_THE_RIM * first[0].doubtful
     ordered = [finding for theirs in by_metric.values() for finding in theirs]
     return Verdict(p, "outside" if outside else "borderline", reason, ordered)
 

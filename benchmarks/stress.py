@@ -26,7 +26,10 @@ from vfcortex.simulate.study import simulate_study
 CONTROLS = 20
 HEALTHY = 12  # people in each condition
 PATIENTS = 8  # in each condition: two for each quadrant
+SEED = 50_000  # the rule for the stimulus's rim was chosen on seeds below this
+# Each mapping is scored on V1 alone, and the atlas also on all three areas, as `assess` does.
 MAPPINGS = ("atlas", "hybrid", "prf")
+ANALYSES = (*MAPPINGS, "atlas, V1 to V3")
 CONDITIONS = {
     "ordinary": ORDINARY,
     "hrf-early": replace(ORDINARY, hrf_shift=-2.0),
@@ -36,6 +39,7 @@ CONDITIONS = {
     "spikes": replace(ORDINARY, spikes=10),
     "sinus": replace(ORDINARY, sinus=True),
 }
+SEARCHED = ("ring-quadrant", "quadrant", "profile")
 RUNS = {"gratings": 1, "prf": 1}
 # Over all conditions: the kind of eye, an outcome, and the highest percentage that is allowed.
 FIGURES = (
@@ -65,14 +69,16 @@ def measured(conditions: Conditions, seed: int, defect: str | None) -> Mapped:
             name: vfcortex.measure(study, person.label, settings=vfcortex.Settings(mapping=name))
             for name in MAPPINGS
         }
+    tables = [visit.sectors.query("area == 'V1'") for visit in visits.values()]
+    tables.append(visits["atlas"].sectors.query("layout in @SEARCHED"))
     return {
-        name: vfcortex.Measurement(visit.sectors.query("area == 'V1'"), {}, visit.info)
-        for name, visit in visits.items()
+        name: vfcortex.Measurement(table, {}, visits["atlas"].info)
+        for name, table in zip(ANALYSES, tables, strict=True)
     }
 
 
 def scanned(conditions: Conditions, first_seed: int, defects: list[str | None]) -> list[Mapped]:
-    seeds = range(first_seed, first_seed + len(defects))
+    seeds = range(SEED + first_seed, SEED + first_seed + len(defects))
     with ProcessPoolExecutor(2) as pool:
         return list(pool.map(partial(measured, conditions), seeds, defects))
 
@@ -109,10 +115,11 @@ def other_controls(board: Scoreboard, people: list[Mapped]) -> None:
     rng, outside = np.random.default_rng(0), []
     for _ in range(OTHER_DRAWS):
         drawn = [people[i] for i in rng.permutation(len(people))]
-        norms = norms_of(drawn[:CONTROLS], "atlas")
-        eyes = [eye for new in drawn[CONTROLS:] for eye in outcomes(new["atlas"], norms, None)]
+        norms = norms_of(drawn[:CONTROLS], ANALYSES[-1])
+        rest = (new[ANALYSES[-1]] for new in drawn[CONTROLS:])
+        eyes = [eye for visit in rest for eye in outcomes(visit, norms, None)]
         outside.append(100 * np.mean([eye["outside"] for eye in eyes]))
-    name = f"atlas, {OTHER_DRAWS} other draws of controls: ordinary healthy eyes outside"
+    name = f"{ANALYSES[-1]}, {OTHER_DRAWS} other draws of controls: ordinary healthy eyes outside"
     board.figure(f"{name}, mean", np.mean(outside), unit="%")
     board.figure(f"{name}, worst draw", max(outside), unit="%")
 
@@ -121,7 +128,7 @@ def main() -> None:
     warnings.simplefilter("ignore", vfcortex.VfcortexWarning)
     defects = [None] * HEALTHY + [*QUADRANTS] * (PATIENTS // 4)
     controls = scanned(ORDINARY, 0, [None] * CONTROLS)
-    norms = {mapping: norms_of(controls, mapping) for mapping in MAPPINGS}
+    norms = {mapping: norms_of(controls, mapping) for mapping in ANALYSES}
     rows, more_ordinary = [], []
     for name in sys.argv[1:] or CONDITIONS:
         first_seed = 1000 * (1 + list(CONDITIONS).index(name))

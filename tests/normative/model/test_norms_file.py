@@ -90,7 +90,8 @@ def test_a_lesser_mismatch_is_warned_of_and_kept_for_the_page(norms, change, wor
 
 
 def test_what_the_norms_lack_is_left_unscored(norms):
-    table = patient(measures=[("slope", 0.3), ("slope", 3.0)], layouts=["ring-quadrant", "ring"])
+    design = {"measures": [("slope", 0.3), ("slope", 3.0)], "layouts": ["ring-quadrant", "ring"]}
+    table = patient(population=None, **design).assign(**ABOUT, age=45)
     with pytest.warns(VfcortexWarning, match="V1 slope at 3 cpd, the ring layout"):
         rows = score_sectors(table, norms).sectors
     covered = (rows["spatial_frequency"] == 0.3) & (rows["layout"] == "ring-quadrant")

@@ -64,6 +64,21 @@ def test_a_loss_in_one_area_or_at_one_frequency_is_found_there(norms, narrowed, 
     assert eye["reason"].startswith(f"{words} below normal limits in the upper-left quadrant")
 
 
+@pytest.mark.parametrize(
+    ("sector", "areas", "verdict"),
+    [
+        ("15-20/lower-left", ["V1"], "borderline"),
+        ("15-20/lower-left", ["V2", "V3"], "borderline"),
+        ("15-20/lower-left", None, "outside"),
+        ("9.5-15/lower-left", ["V1"], "outside"),
+    ],
+)
+def test_a_loss_at_the_rim_is_doubted_unless_every_area_shows_it(norms, sector, areas, verdict):
+    eye = eyes(people(Loss(region("ring-quadrant", sector), 0, areas=areas)), norms).loc["OD"]
+    assert eye["verdict"] == verdict
+    assert ("at the stimulus's edge" in eye["reason"]) == (verdict == "borderline")
+
+
 def test_a_slight_loss_shows_only_against_the_fellow_eye(norms):
     eye = eyes(people(Loss(UPPER_LEFT, 0.75, ["OD"])), norms).loc["OD"]
     assert eye["fellow_p"] < 0.001 and eye["p"] > 0.05

@@ -1,6 +1,6 @@
 """False alarms and detection of the norms, in simulated cohorts.
 
-    python benchmarks/norms_calibration.py [kinds] [designs] [detection]
+    python benchmarks/norms_calibration.py [kinds] [designs] [detection] [coarse]
 
 Each figure averages over many labs. A lab builds norms from its own controls, and scores new
 people. The constants of the tests were chosen on the five kinds of cohort, with seeds below 1,000.
@@ -177,9 +177,18 @@ def detection(board: Scoreboard) -> None:
             board.figure(f"{name}: {words} is found", found, targets[setting] or -np.inf, unit="%")
 
 
+def coarse(board: Scoreboard) -> None:
+    cohort = Cohort(VARIATIONS["gain"], {"layouts": ("quadrant",)})
+    people = cohort.people(PEOPLE, SEED + 1, losses=in_turn("quadrant", 0.5))
+    found = percent(verdicts(cohort.labs(20, 17), people)["verdict"] == "outside")
+    name = "20 gain-dominated controls, V1 in four quadrants: a quadrant at half is found"
+    board.figure(name, found, 90, unit="%")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", VfcortexWarning)
-    scoreboard, parts = Scoreboard(), {"kinds": kinds, "designs": designs, "detection": detection}
+    scoreboard = Scoreboard()
+    parts = {part.__name__: part for part in (kinds, designs, detection, coarse)}
     for part in sys.argv[1:] or parts:
         parts[part](scoreboard)
     scoreboard.finish()

@@ -82,7 +82,12 @@ def perimetry(board: Scoreboard, folder: Path) -> None:
     patient = eyes([score_sectors(perimetry_table(folder / "vfpwgSunyiu24d2.csv"), norms)])
     for eye, fields in patient.groupby("eye"):
         name, outside = f"Glaucoma patient, {eye}", fields["outside"]
-        board.figure(f"{name}: fields outside, of {len(fields)}", outside.sum())
+        board.figure(
+            f"{name}: fields outside, of {len(fields)}",
+            outside.sum(),
+            len(fields),
+            known=12 if eye == "OS" else None,
+        )
         board.figure(f"{name}: the last field is outside", outside.iloc[-1], low=1)
 
 

@@ -22,7 +22,7 @@ $(LOWEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) .ci/lowest.py > $(LOWEST)/requirements.txt
 	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/requirements.txt \
-		--editable ".[all]" hypothesis openpyxl pypdfium2 pytest pytest-xdist
+		--editable ".[all]" hypothesis openpyxl playwright pymatreader pypdfium2 pytest pytest-xdist
 	touch $@
 
 demo: $(VENV)/.installed

@@ -7,8 +7,10 @@ results correct the model's limits wherever real people do not follow it.
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
 
 from vfcortex.arrays import Array
 from vfcortex.normative.model import height, predictive, scales
@@ -34,6 +36,17 @@ _CLEARLY_BETTER = 4.0
 # Evenness is a log SD, and is taken to vary at least this much between people.
 _LEAST_EVENNESS_SD = 0.05
 
+# Older versions of pydantic do not look inside a generic named tuple.
+_N_INDICES = len(Indices._fields)
+_EACH_INDEX: TypeAdapter[list[Predictive]] = TypeAdapter(
+    Annotated[list[Predictive], Field(min_length=_N_INDICES, max_length=_N_INDICES)]
+)
+_StoredIndices = Annotated[
+    Indices[Predictive],
+    PlainValidator(lambda stored: Indices(*_EACH_INDEX.validate_python(stored))),
+    PlainSerializer(list, return_type=list[Predictive]),
+]
+
 
 @dataclass(frozen=True, eq=False)
 class FieldLimits:
@@ -48,7 +61,7 @@ class FieldLimits:
         None unless enough controls had both eyes scanned at one visit.
     """
 
-    indices: Indices[Predictive]
+    indices: _StoredIndices
     regions: Predictive
     fellow: Predictive | None
 

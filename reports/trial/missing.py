@@ -86,7 +86,7 @@ def _listing(flow: Flow, rows: pd.DataFrame, columns: dict[str, str]) -> None:
         flow.paragraph("None.")
         return
     keys = ["participant_id", *columns]
-    eyes = _joined(rows.astype(object).fillna(MISSING), [*keys, "endpoint"], "eye")
+    eyes = _joined(rows.astype(object).mask(rows.isna(), MISSING), [*keys, "endpoint"], "eye")
     lines = _joined(eyes, [*keys, "eye"], "endpoint").sort_values("participant_id", kind="stable")
     header = ["Participant", *columns.values(), "Eyes", "Endpoints"]
     flow.table(Table(header, lines.to_numpy().tolist(), align="l" * len(header), size=7))

@@ -217,9 +217,7 @@ def _from_printout(path: StrPath, texts: pd.DataFrame) -> pd.DataFrame:
             # OFF, ? and the OCR's failures are missing values.
             changed[name] = pd.to_numeric(cells.str.strip("% dB"), errors="coerce").astype(float)
         elif name.startswith(("false_", "fixation_")):
-            changed[name] = cells.where(
-                cells.str.fullmatch(r"[\d./% ]+").fillna(False).astype(bool)
-            )
+            changed[name] = cells.where(cells.str.fullmatch(r"[\d./% ]+", na=False))
     if (unread := (texts.filter(regex=r"^raw\d+$") == "?").any(axis=1)).any():
         warn(
             f"{path}: points marked ? on line {listed(texts.index[unread].tolist())} are left out."

@@ -76,6 +76,12 @@ def test_the_demos_patients_are_outside_and_its_controls_are_not(demo):
     assert (verdicts.query("group == 'control'")["verdict"] == "outside").mean() < 0.15
 
 
+def test_the_demos_ring_is_named_and_shows_perimetrys_defects(demo):
+    page = " ".join(Pdf(demo / "results/sub-ring/ses-1/sub-ring_ses-1_report.pdf").texts[0].split())
+    assert re.search(r"shows [34] of perimetry's 4 defects", page)
+    assert "in the ring from 2.5° to 9.5°" in page
+
+
 def test_the_demo_ends_by_pointing_to_its_index(demo):
     assert "results/index.html" in (demo.parent / "said.txt").read_text().splitlines()[-1]
 

@@ -71,13 +71,16 @@ def verdict_layouts(layouts: Collection[str]) -> list[str]:
     """The layouts to judge an eye by: the best fine one, or else every coarse one, or else any."""
     fine = [layout for layout in FINE if layout in layouts][:1]
     coarse = [layout for layout in _COARSE if layout in layouts]
-    other = sorted(layouts, key=lambda layout: (layout == "field", layout == "profile", layout))
+    other = sorted(layouts, key=lambda layout: (layout == "field", layout == PROFILE, layout))
     return fine or coarse or other[:1]
 
 
-def searched_layouts(layouts: Collection[str]) -> list[str]:
-    """`verdict_layouts`, and then the profile if there is one."""
-    return list(dict.fromkeys([*verdict_layouts(layouts), *({PROFILE} & set(layouts))]))
+def searched_layouts(layouts: Collection[str], metric: str) -> list[str]:
+    """`verdict_layouts` and, for slopes, the profile. Other metrics are too unsteady in it."""
+    chosen = verdict_layouts(layouts)
+    if metric == "slope" and PROFILE in layouts and PROFILE not in chosen:
+        chosen.append(PROFILE)
+    return chosen
 
 
 @lru_cache(maxsize=256)
@@ -91,7 +94,9 @@ def regions_of(places: tuple[Place, ...]) -> Regions:
         touching = sectors.adjacency(layout, names)
         steps = shortest_path(touching)
         x, y = np.round([sectors.shape(layout, name).centre for name in names], 9).T
-        candidates, rim = list(_candidates(layout, names, x, y, touching)), _rim(layout, names)
+        candidates = list(_candidates(layout, names, x, y, touching))
+        if layout in FINE:
+            rim = _rim(layout, names, np.hypot(x, y))
     seeing = np.array([not place.blind_spot for place in places])
     # A set of sectors keeps the first name that it is given.
     found = {seeing.tobytes(): ("field", WHOLE_FIELD, seeing)}
@@ -107,12 +112,13 @@ def regions_of(places: tuple[Place, ...]) -> Regions:
     )
 
 
-def _rim(layout: str, names: list[str]) -> Array:
+def _rim(layout: str, names: list[str], eccentricity: Array) -> Array:
     """The sectors whose centres are within the atlas's error of the measured field's edge."""
-    shapes = [sectors.shape(layout, name) for name in names]
-    radii = np.array([np.hypot(*shape.centre) for shape in shapes])
-    edge = max(getattr(shape, "outer", radii.max()) for shape in shapes)
-    return np.asarray(radii >= sectors.rim_start(edge)) & (layout in FINE)
+    if layout in sectors.GRID_PATTERNS:
+        edge = eccentricity.max()
+    else:
+        edge = max(_ring_edges(name)[1] for name in names)
+    return np.asarray(eccentricity >= sectors.rim_start(edge))
 
 
 def _candidates(
@@ -123,7 +129,7 @@ def _candidates(
         return
     for name in names:
         yield "sector", _sector_words(layout, name), np.equal(names, name)
-    if layout not in ("ring", "profile"):
+    if layout not in ("ring", PROFILE):
         quarters = "wedge" if "wedge" in layout else "quadrant"
         for name in sectors.sector_names(quarters):
             arc = sectors.shape(quarters, name)
@@ -176,7 +182,7 @@ def _sector_words(layout: str, name: str) -> str:
         x, y = sectors.shape(layout, name).centre
         side, half = "left" if x < 0 else "right", "up" if y > 0 else "down"
         return f"the point {abs(x):g}° {side} and {abs(y):g}° {half}"
-    if layout in ("ring", "profile"):
+    if layout in ("ring", PROFILE):
         return "the ring from {:g}° to {:g}°".format(*_ring_edges(name))
     ring, _, part = name.rpartition("/")
     return f"the {part} {layout.removeprefix('ring-')}" + (f" at {ring}°" if ring else "")

@@ -131,7 +131,7 @@ def _controls_table(norms: Norms, most: int | None) -> pd.DataFrame:
     chosen, parts = sorted(everyone)[:most], []
     for reference in ranked(norms):
         seen = reference.observations
-        judging = searched_layouts(norms.layouts_of(reference.measure))
+        judging = searched_layouts(norms.layouts_of(reference.measure), reference.metric)
         wanted = np.outer(
             np.isin([o.control for o in seen], chosen),
             [place.layout in judging for place in reference.places],

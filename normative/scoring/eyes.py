@@ -21,7 +21,6 @@ from vfcortex.normative.scoring.verdicts import Evidence, Verdict, judge
 # Slopes have this share of an eye's chance of a false alarm, and other metrics divide the rest.
 _SLOPE_SHARE = 0.6
 # Where there is a profile, the search for a ring scotoma has this part of the slopes' share.
-# Other metrics are too unsteady in rings of a few vertices.
 _RING_SHARE = 0.15
 _MEASURE = [*schema.VISIT, *schema.MEASURE]
 _JUDGED = ["p", "verdict", "reason"]
@@ -138,7 +137,7 @@ def _search(eye: _Eye, fields: Sequence[EyeField], short: Array) -> None:
         if each in active:
             share = weights[metric] / sum(weights.values()) / metrics[metric]
             eye.fields.append((each, usable[each], share))
-            if metric == "slope" and (profile := profiles.get(_key(each), each)) is not each:
+            if (profile := profiles.get(_key(each), each)) is not each:
                 part = _RING_SHARE * share
                 rings.append(
                     search.ring_scotoma(profile.fields, profile.scan, usable[profile], part)

@@ -168,7 +168,8 @@ def _score_group(
     held = {name: np.isfinite(value[name] + full[name].model.normal).any((1, 2)) for name in cells}
     batches = defaultdict(list)
     for row, who in enumerate(texts(index.scans, "participant_id")[scans]):
-        if judging := searched_layouts([layout for layout, has in held.items() if has[row]]):
+        present = [layout for layout, has in held.items() if has[row]]
+        if judging := searched_layouts(present, norms.groups[group][0].metric):
             batches[controls.get(who), tuple(judging)].append(row)
 
     results = {name: np.full((len(_SCORES), *cells[name].shape), np.nan) for name in cells}

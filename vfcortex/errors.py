@@ -59,6 +59,11 @@ def collecting_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 visit" or "2 visits"."""
+    return f"{count} {noun}{'s' * int(count != 1)}"
+
+
 def listed(items: Sequence[object], most: int = 6) -> str:
     """Join items for a message, cutting a long list short."""
     more = f" and {len(items) - most} more" if len(items) > most else ""

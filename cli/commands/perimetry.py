@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from vfcortex.cli.options import AgeModel, PrintoutOrder
+from vfcortex.errors import counted
 
 if TYPE_CHECKING:
     from vfcortex.io.perimetry.exam import Exam
@@ -86,7 +87,7 @@ def perimetry(
     write_result(output, exam_table(exams), "perimetry", sidecar)
     for exam in exams[:_MOST_LISTED]:
         print(_summary(exam))
-    print(f"Wrote {len(exams)} exam{'s' * (len(exams) != 1)} to {output}")
+    print(f"Wrote {counted(len(exams), 'exam')} to {output}")
 
 
 def _summary(exam: "Exam") -> str:

@@ -10,7 +10,7 @@ from vfcortex.cli.runner.assessment import Assessment
 from vfcortex.cli.runner.group_level import controls_among, enough
 from vfcortex.cli.runner.stored import stored_visits
 from vfcortex.cli.runner.visits import Perimetry
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, counted
 from vfcortex.io.perimetry.matching import find_exams
 from vfcortex.measuring.account import collecting, in_words, inputs_table
 from vfcortex.measuring.inspection import inspect
@@ -42,9 +42,8 @@ def dry_run(assessment: Assessment, problems: list[InputError]) -> Iterator[str]
         yield from _group_lines(assessment, dates, own)
         yield from (f"problem: {problem}" for problem in own)
         problems += own
-    counts = {"visit": len(assessment.chosen), "problem": len(problems)}
-    counted = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
-    yield f"{counted}. Nothing was written."
+    visits = counted(len(assessment.chosen), "visit")
+    yield f"{visits}, {counted(len(problems), 'problem')}. Nothing was written."
 
 
 def _visit_lines(visit: Visit, assessment: Assessment, problems: list[InputError]) -> list[str]:

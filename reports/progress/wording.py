@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from vfcortex.errors import counted
 from vfcortex.field.schema import MEASURE, UNITS, VISIT
 from vfcortex.normative.change.findings import DIRECTIONS, FREQUENCY_METRICS, NONE
 from vfcortex.normative.change.flags import CONFOUNDS
@@ -78,7 +79,7 @@ def part_words(row: Mapping[str, Any]) -> str:
     names = {"field": "tested", "worse": "worse", "better": "better"}
     if row["metric"] in FREQUENCY_METRICS:
         names |= {"worse": "lower", "better": "higher"}
-    return f"{row['n_sectors']} {names[row['part']]} sector{'s' * int(row['n_sectors'] != 1)}"
+    return counted(row["n_sectors"], f"{names[row['part']]} sector")
 
 
 def _change(found: dict[str, Any], tables: Tables) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from vfcortex.arrays import StrPath
+from vfcortex.errors import counted
 from vfcortex.field.schema import UNITS, VISIT
 from vfcortex.io.stored.results import write_result
 from vfcortex.io.stored.sidecar import describe
@@ -55,7 +56,7 @@ def write_cohort(
     people = len(
         {*tables["people"]["participant_id"], *(row["participant_id"] for row in verdicts)}
     )
-    subject = f"{people} participant{'s' * (people != 1)}"
+    subject = counted(people, "participant")
     document = Document(
         "Cohort report", subject=subject, norms=norms, simulated=simulated, paper=paper
     )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from vfcortex.errors import counted
 from vfcortex.field import grid
 from vfcortex.field.sectors import GRID_PATTERNS, Point
 from vfcortex.normative.perimetry.pairing import DEEPEST
@@ -81,14 +82,14 @@ def in_brief(visit: VisitView, panel: Panel) -> str:
     defects, normal = agreement_totals(row)
     if not defects + normal:
         return "No point could be compared with perimetry."
-    shows = f"shows {row['both_defect']} of perimetry's {_count(defects, 'defect')}"
+    shows = f"shows {row['both_defect']} of perimetry's {counted(defects, 'defect')}"
     whose = "its" if defects else "perimetry's"
-    clears = f"clears {row['neither']} of {whose} {_count(normal, 'normal point')}"
+    clears = f"clears {row['neither']} of {whose} {counted(normal, 'normal point')}"
     parts = [f"fMRI {joined([shows * bool(defects), clears * bool(normal)], ', and ')}."]
     if unjudged := defects + normal - row["n_points"]:
-        parts.append(f"It cannot judge {_count(unjudged, 'point')}.")
+        parts.append(f"It cannot judge {counted(unjudged, 'point')}.")
     if untested := row.get("defects_untested", 0):
-        parts.append(f"Perimetry has {_count(untested, 'defect')} where fMRI did not measure.")
+        parts.append(f"Perimetry has {counted(untested, 'defect')} where fMRI did not measure.")
     return " ".join(parts)
 
 
@@ -154,10 +155,6 @@ def _points(visit: VisitView, panel: Panel) -> pd.DataFrame:
     return table[own].set_index("sector")
 
 
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
 def _dates(exams: list[Row]) -> str:
     """``Perimetry of OD and OS (2026-03-04, 10 days before the scan)``."""
     eyes: dict[str, list[str]] = {}
@@ -167,7 +164,7 @@ def _dates(exams: list[Row]) -> str:
             when += ", the day of the scan"
         elif days is not None:
             when += (
-                f", {_count(round(abs(days)), 'day')} {'after' if days > 0 else 'before'} the scan"
+                f", {counted(round(abs(days)), 'day')} {'after' if days > 0 else 'before'} the scan"
             )
         elif "date" in exam:
             when += "; the scan is undated"

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from vfcortex.arrays import Array
-from vfcortex.errors import InputError
+from vfcortex.errors import InputError, counted
 from vfcortex.models.design import HIGH_PASS, Run
 from vfcortex.models.fitting import gratings
 from vfcortex.models.fitting.engine import fit_model
@@ -103,7 +103,7 @@ def obstacle(runs: Sequence[Run]) -> str | None:
     if reason := gratings.too_few_frequencies(events):
         return reason
     if (n := events["contrast"].nunique()) < 3:
-        return f"they show {n} contrast{'s' * (n != 1)}"
+        return f"they show {counted(n, 'contrast')}"
     varied = int((events.groupby(gratings.half_octaves(events))["contrast"].nunique() > 1).sum())
     if varied < gratings.MIN_FREQUENCIES:
         return f"contrast varies at only {varied} well-separated spatial frequencies"
